@@ -1,0 +1,152 @@
+"""A fit as DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from estimation.calibration import FLOWS
+from estimation.inference.uncertainty import Z_95
+from estimation.specification import WORLD
+
+if TYPE_CHECKING:
+    from estimation.fit import Fit
+
+Linear = Callable[[np.ndarray], np.ndarray]  # [..., parameter] -> [..., quantity]
+
+
+def _intervals(fit: Fit, linear: Linear, *, logs: bool, estimate: np.ndarray | None = None) -> pd.DataFrame:
+    """Quantities, or with ``logs`` their logs, that are linear in the parameters or have that derivative."""
+    estimate = linear(fit._solution.values) if estimate is None else estimate
+    error = np.full(len(estimate), np.nan)
+    status = np.full(len(estimate), "not computed", dtype=object)
+    if fit._uncertainty is not None:
+        error = fit._uncertainty.std_error(linear)
+        status = np.where(np.isnan(error), "not identified", "ok").astype(object)
+        status[error < 1e-12] = "fixed"
+        error[error < 1e-12] = np.nan
+    lower, upper = estimate - Z_95 * error, estimate + Z_95 * error
+    if logs:
+        estimate, error, lower, upper = (
+            np.exp(estimate),
+            np.exp(estimate) * error,
+            np.exp(lower),
+            np.exp(upper),
+        )
+    return pd.DataFrame(
+        {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper, "status": status}
+    )
+
+
+def _flag_bound(frame: pd.DataFrame, at_bound: np.ndarray) -> pd.DataFrame:
+    frame.loc[at_bound, ["std_error", "lower", "upper"]] = np.nan
+    frame.loc[at_bound, "status"] = "at bound"
+    return frame
+
+
+def parameters(fit: Fit) -> pd.DataFrame:
+    specification, at_bound = fit._problem.specification, fit._solution.at_bound
+    frame = _flag_bound(_intervals(fit, lambda values: values, logs=False), at_bound)
+    frame.loc[~specification.free, "status"] = "fixed"
+    simulation = np.nan if fit._uncertainty is None else fit._uncertainty.simulation_error(lambda x: x)
+    frame.insert(2, "at_bound", at_bound)
+    frame["simulation_error"] = np.where(frame["status"] == "ok", simulation, np.nan)
+    return pd.concat([pd.DataFrame(specification.names, columns=["parameter", "country"]), frame], axis=1)
+
+
+def headline(fit: Fit) -> pd.DataFrame:
+    layout, foreign = fit._problem.specification.layout, ~np.eye(len(fit.countries), dtype=bool)
+
+    def log_costs(values: np.ndarray) -> np.ndarray:
+        found = layout.log_costs(values)[..., :-1, foreign]
+        return found.reshape(*found.shape[:-2], found.shape[-2] * found.shape[-1])
+
+    costs = np.exp(np.maximum(log_costs(fit._solution.values), 0))
+    # The median moves with the pairs around it; the one pair at it would give an erratic derivative.
+    low, high = np.quantile(costs, 0.45, method="lower"), np.quantile(costs, 0.55, method="higher")
+    middle = (costs >= low) & (costs <= high)
+    weights = np.column_stack([middle / middle.sum(), costs / costs.sum()])
+    averages = np.log([np.median(costs), costs.mean()])
+    frame = _intervals(fit, lambda values: log_costs(values) @ weights, logs=True, estimate=averages)
+    common = parameters(fit).loc[lambda rows: rows["country"] == WORLD].set_index("parameter")
+    frame.index = pd.Index(["median_trade_cost", "mean_trade_cost"])
+    return pd.concat([common[frame.columns], frame]).rename_axis("quantity")
+
+
+def technology(fit: Fit) -> pd.DataFrame:
+    problem, stages = fit._problem, fit._problem.settings.stages
+    index, shape = problem.specification.layout.technology, problem.targets.shape
+    activities = np.eye(stages + 1)
+    mixes = {f"stage_{stage + 1}": activities[stage] for stage in range(stages)}
+    if stages > 1:
+        mixes["ratio"] = activities[stages - 1] - activities[0]
+    mixes["non_manufacturing"] = activities[-1]
+    estimates: dict[str, pd.Series] = {}
+    spreads: dict[str, pd.Series] = {}
+    for name, mix in mixes.items():
+        # Position -1, the first country's, falls on the padding column.
+        rows = np.tensordot(mix, np.eye(len(fit._solution.values) + 1)[index], 1)[:, :-1] / shape
+        frame = _intervals(fit, rows.T.__rmatmul__, logs=True)
+        frame = _flag_bound(frame, (rows != 0) @ fit._solution.at_bound)
+        estimates[name] = frame["estimate"]
+        spreads |= {f"{name}_{column}": frame[column] for column in ("std_error", "lower", "upper")}
+    return pd.DataFrame(estimates | spreads).set_axis(pd.Index(fit.countries, name="country"))
+
+
+def trade_costs(fit: Fit) -> pd.DataFrame:
+    layout, countries = fit._problem.specification.layout, np.array(fit.countries, dtype=object)
+    source, destination = np.nonzero(~np.eye(len(countries), dtype=bool))
+    sectors = {"inputs": 0, "final": -2} if fit._problem.settings.separate_costs else {"manufacturing": 0}
+    parts = []
+    for sector, activity in {**sectors, "non_manufacturing": -1}.items():
+
+        def log_costs(values: np.ndarray, activity: int = activity) -> np.ndarray:
+            return layout.log_costs(values)[..., activity, source, destination]
+
+        estimate = np.maximum(log_costs(fit._solution.values), 0)
+        frame = _flag_bound(_intervals(fit, log_costs, logs=True, estimate=estimate), estimate < 1e-7)
+        labels = pd.DataFrame(
+            {"sector": sector, "exporter": countries[source], "importer": countries[destination]}
+        )
+        parts.append(pd.concat([labels, frame], axis=1))
+    return pd.concat(parts, ignore_index=True)
+
+
+def shares(fit: Fit) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(
+        [FLOWS, fit.countries, fit.countries], names=["flow", "exporter", "importer"]
+    )
+    problem = fit._problem
+    columns = {
+        "data": problem.targets.shares,
+        "model": np.exp(fit._solution.log_shares),
+        "weight": problem.weights,
+    }
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+
+
+def fit_by_flow(fit: Fit) -> pd.DataFrame:
+    problem, rows = fit._problem, []
+    wanted = problem.settings.home_shares | ~np.eye(len(fit.countries), dtype=bool)
+    for flow, used in enumerate(problem.used):
+        both = pd.DataFrame(
+            {"data": problem.arrays.log_shares[flow][used], "model": fit._solution.log_shares[flow][used]}
+        )
+        rows.append(
+            {
+                "moments": used.sum(),
+                "left_out": (wanted & ~used).sum(),
+                "rms_log_error": np.sqrt(((both["data"] - both["model"]) ** 2).mean()),
+                "correlation": both.corr().iloc[0, 1],
+            }
+        )
+    return pd.DataFrame(rows, pd.Index(FLOWS, name="flow"))
+
+
+def labor_market(fit: Fit) -> pd.DataFrame:
+    value_added = fit._problem.targets.value_added
+    columns = {"wage": value_added / fit._problem.labor, "gap": fit._solution.wage_bill / value_added - 1}
+    return pd.DataFrame(columns, pd.Index(fit.countries, name="country"))

@@ -1,0 +1,1 @@
+"""Standard errors, sensitivity, and the bootstrap."""

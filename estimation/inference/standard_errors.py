@@ -1,0 +1,90 @@
+"""From the estimate to its uncertainty: sampling error, simulation error, bounds and flat directions."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from estimation.inference.sandwich import covariance
+from estimation.inference.uncertainty import Uncertainty
+from estimation.problem import Problem
+from estimation.search import Point, evaluate
+from estimation.start import linearise
+from multistage.errors import ConvergenceError
+from multistage.sourcing.simulators import Logit
+
+_OTHER_SEEDS = 3
+_WIDEST = 5.0  # a direction whose standard error exceeds this, in logs, counts as not identified
+
+
+class Linearised(NamedTuple):
+    """The problem near its solution, in the directions that are free, off the bounds and identified."""
+
+    jacobian: np.ndarray  # [moment, direction], weighted, with orthonormal columns
+    directions: np.ndarray  # [direction, parameter]
+    flat: np.ndarray  # [direction, parameter], the unidentified ones, each one standard error long
+    inverse: np.ndarray  # preconditions the state's fixed point
+
+
+def binding(problem: Problem, values: np.ndarray) -> np.ndarray:
+    """The rows [constraint, free parameter] of the constraints that hold with equality."""
+    rows, floor = problem.constraints()
+    return rows[rows @ values[problem.specification.free] - floor < 1e-7]
+
+
+def near_solution(problem: Problem, values: np.ndarray, state: np.ndarray, objective: float) -> Linearised:
+    """Linearise the moments, and set aside the directions in which they hardly move."""
+    specification, simulator, settings = problem.specification, problem.simulator, problem.settings
+    if isinstance(simulator, Logit) and (settings.stages == 2 or settings.tie_upstream):
+        # Noise in the Jacobian averages out over the moments, so a few draws serve. It would, however,
+        # make untied upstream stages look distinct, so those get all the draws.
+        few = 16 * len(problem.countries) * (settings.stages - 1) ** 3
+        simulator = dataclasses.replace(simulator, draws=max(few, 512))
+    start, jacobian = linearise(problem, problem.kernel(simulator), values, state)
+
+    # Measure each coefficient by its effect on log costs, so that a covariate's units do not matter.
+    layout, units = specification.layout, np.ones(len(values))
+    spread = np.sqrt((layout.regressors**2).mean(axis=(2, 3)))
+    units[layout.slopes] = 1 / np.where(spread > 0, spread, 1)
+    units = units[specification.free]
+    face = units[:, None] * linalg.null_space(binding(problem, values) * units)
+    information, axes = np.linalg.eigh(face.T @ (start.curvature / 2) @ face)
+    noise = np.sqrt(max(objective / problem.used.sum(), 1e-16))
+    strength = np.sqrt(np.maximum(information, 1e-8))
+    directions = np.zeros((len(strength), len(values)))
+    directions[:, specification.free] = (face @ axes / strength).T
+    known = strength > max(noise / _WIDEST, 2e-4)
+    scaled = jacobian @ directions[known][:, specification.free].T
+    return Linearised(scaled, directions[known], noise * directions[~known], start.inverse)
+
+
+def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncertainty:
+    """The uncertainty of the estimate at ``point``, given which constraints bind there."""
+    arrays, state = problem.arrays, np.asarray(point.fitted.state)
+    local = near_solution(problem, point.values, state, point.objective)
+    residuals = (arrays.root_weights * (np.asarray(point.fitted.log_shares) - arrays.log_shares))[
+        problem.used
+    ]
+    _, exporter, importer = np.nonzero(problem.used)
+    # A country's own parameters fit its own cluster's residuals away, which drives their two-way variance
+    # to zero or below. The pair variance therefore stands as a floor.
+    estimators = [cluster, "pair"] if cluster == "two-way" else [cluster]
+    matrices = [covariance(local.jacobian, residuals, exporter, importer, name) for name in estimators]
+    variances, axes = np.linalg.eigh(matrices)
+    sampling = np.sqrt(np.abs(variances))[:, :, None] * (axes.transpose(0, 2, 1) @ local.directions)
+
+    # Other draws would move the gradient, and with it the estimate by one Newton step.
+    gradients = [point.gradient]
+    if problem.settings.stages > 1 or not isinstance(problem.simulator, Logit):
+        for seed in np.random.SeedSequence(problem.simulator.seed).generate_state(_OTHER_SEEDS):
+            kernel = problem.kernel(dataclasses.replace(problem.simulator, seed=int(seed)))
+            objective, gradient, _ = evaluate(problem, kernel, point.values, state, local.inverse)
+            if not np.isfinite(objective):
+                raise ConvergenceError(
+                    "The model cannot be solved with other draws, so simulation error cannot be measured. "
+                    "Use more draws, or turn standard errors off."
+                )
+            gradients.append(gradient)
+    steps = (gradients - np.mean(gradients, axis=0)) @ local.directions.T @ local.directions / 2
+    return Uncertainty(sampling, np.sign(variances), steps / np.sqrt(max(len(steps) - 1, 1)), local.flat)

@@ -1,0 +1,71 @@
+"""The command line. Each command is a module here, and imports the numerical packages only when it runs."""
+
+import os
+import sys
+
+import platformdirs
+import typer
+
+from experiments.cli import estimate
+from experiments.cli.common import MODEL
+from multistage.errors import ConvergenceError, InputError
+
+app = typer.Typer(
+    help="Estimate and simulate multistage trade models on world input-output tables.\n\n"
+    "Example: multistage estimate",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command(rich_help_panel=MODEL)(estimate.estimate)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"multistage {version('multistage')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def invoke(arguments: list[str]) -> int:
+    """Run one command and return its exit status: 0 done, 2 bad input, 3 not converged."""
+    try:
+        app(arguments, prog_name="multistage")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except (InputError, ConvergenceError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 3
+    return 0
+
+
+def main() -> None:
+    """The ``multistage`` program."""
+    _keep_compiled_kernels()
+    for stream in (sys.stdout, sys.stderr):  # a label must not crash a console that cannot show it
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.exit(invoke(sys.argv[1:]))
+
+
+def _keep_compiled_kernels() -> None:
+    """Point JAX at a per-user cache, through the environment so that it need not be imported yet."""
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", platformdirs.user_cache_dir("multistage"))
+    try:
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+    except OSError:  # an empty name or a read-only home: compile afresh
+        return
+    if os.access(folder, os.W_OK):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

@@ -1,0 +1,94 @@
+"""Options and habits that all commands share."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from multistage.errors import InputError
+
+MODEL = "The multistage model"
+COMPANIONS = "Tables and companion methods"
+
+Table = Annotated[
+    Path | None, typer.Argument(help="A world input-output table. Default: the bundled OECD G20 example.")
+]
+Run = Annotated[Path, typer.Argument(help="The folder of an estimated run.")]
+Out = Annotated[Path | None, typer.Option(help="The folder to write in. Default: a new one under runs/.")]
+OutOfRun = Annotated[Path | None, typer.Option(help="The folder to write in. Default: RUN.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result in that folder.")]
+Manufacturing = Annotated[
+    str | None,
+    typer.Option(help="The manufacturing industries, as c3,c4,... Default: recognised from the labels."),
+]
+Year = Annotated[int | None, typer.Option(help="The year to take from a file that holds several.")]
+Device = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where to compute.")]
+
+
+def check_out(out: Path | None, names: Iterable[str], force: bool) -> None:
+    """Refuse a folder that holds an earlier result, before the work starts."""
+    from multistage.storage import check_destination
+
+    check_destination(out or "runs", names if out else (), force)
+
+
+def folder_for(out: Path | None) -> Path:
+    """``out``, or a new numbered folder under ``runs/``. Making it reserves the number."""
+    if out is not None:
+        return out
+    runs = Path("runs")
+    number = max((int(place.name) for place in runs.glob("*") if place.name.isdecimal()), default=0)
+    while True:
+        number += 1
+        try:
+            (runs / f"{number:03d}").mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {runs}: {error.strerror}. Choose another folder (--out)."
+            ) from None
+        return runs / f"{number:03d}"
+
+
+def finish(result: Any, folder: Path) -> None:
+    """Show a saved result, and say where it is."""
+    print(f"{result}\n\nSaved in {folder}")
+
+
+@contextlib.contextmanager
+def status(text: str) -> Iterator[Callable[[str], None]]:
+    """A live line on standard error, on a terminal only. Call what it yields to change the text."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status(Text(text)) as line:
+        yield lambda new: line.update(Text(new))
+
+
+def number_list(option: str, text: str) -> list[float]:
+    """The numbers in ``0.75,1,1.3``."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{option} takes numbers with commas between, as in 0.75,1,1.3, not {text!r}."
+        ) from None
+
+
+def assignments(option: str, items: Iterable[str]) -> dict[str, float]:
+    """The values in ``name=0.5,other=2``."""
+    found = {}
+    for item in (part for text in items for part in text.split(",")):
+        name, _, value = item.partition("=")
+        try:
+            found[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"{option} takes NAME=NUMBER, not {item!r}.") from None
+    return found

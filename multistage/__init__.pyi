@@ -1,0 +1,10 @@
+from .economy import Economy as Economy
+from .errors import ConvergenceError as ConvergenceError
+from .errors import InputError as InputError
+from .sourcing.conditions import Sourcing as Sourcing
+from .sourcing.simulate import simulate_sourcing as simulate_sourcing
+from .sourcing.simulators import Logit as Logit
+from .sourcing.simulators import Paper as Paper
+from .tables.read import example_table as example_table
+from .tables.read import read_table as read_table
+from .tables.table import WorldTable as WorldTable

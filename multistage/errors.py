@@ -1,0 +1,47 @@
+"""The two errors that the library raises on purpose, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names the cause and the cure (exit status 2)."""
+
+
+class ConvergenceError(RuntimeError):
+    """A solver stopped short of its tolerance (exit status 3).
+
+    ``result`` holds what it had reached, for diagnosis, or ``None``.
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names with commas, and count those beyond the first ``most``."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def unknown(kind: str, name: object, choices: Iterable[object], where: str = "") -> InputError:
+    """The error for a name that is not among ``choices``, with the nearest of them as a suggestion."""
+    known = {str(choice).casefold(): str(choice) for choice in choices}
+    close = difflib.get_close_matches(str(name).casefold(), known, n=1)
+    guess = f" Did you mean {known[close[0]]!r}?" if close else ""
+    place = f"{where}: " if where else ""
+    return InputError(f"{place}Unknown {kind} {name!r}.{guess} Choose from {listing(known.values(), 12)}.")
+
+
+def choose(kind: str, name: str, choices: Iterable[str], where: str = "") -> str:
+    """The choice that ``name`` spells, in any letter case; an error with a suggestion if there is none."""
+    options = list(choices)
+    if name in options:
+        return name
+    for option in options:
+        if option.casefold() == str(name).strip().casefold():
+            return option
+    raise unknown(kind, name, options, where)

@@ -1,0 +1,212 @@
+"""The one solver of fixed points and market-clearing conditions.
+
+It is Broyden's method on top of an approximate Jacobian. It runs wholly inside a compiled loop, and
+is differentiated by the implicit function theorem, in forward or reverse mode.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+# (x, parameters) -> (residuals, anything else that was computed on the way)
+Residual = Callable[[Array, Any], tuple[Array, Any]]
+# (x, parameters) -> an approximate inverse of the residuals' Jacobian
+Inverse = Callable[[Array, Any], Array]
+
+_MEMORY = 30  # Broyden updates kept before a restart
+_TANGENT_CELLS = 2**23  # numbers that one intermediate of a Jacobian may hold
+
+
+class Root(NamedTuple):
+    """Where the solver stopped. The caller must compare ``error`` with its tolerance."""
+
+    x: Array
+    value: Any  # the second output of the residual function at x
+    error: Array  # the largest absolute residual
+    evaluations: Array
+
+
+class Limits(NamedTuple):
+    """When to stop, and how far to step."""
+
+    tolerance: float = 1e-10
+    derivative_tolerance: float = 1e-10  # relative to the right-hand side
+    evaluations: int = 300
+    step: float = 1.0  # the largest change of any unknown in one step
+
+
+def find_root(
+    residual: Residual, parameters: Any, start: Array, inverse: Inverse | None, limits: Limits
+) -> Root:
+    """Solve ``residual(x, parameters)[0] = 0`` for the vector ``x``.
+
+    ``inverse=None`` stands for the identity, which suits ``x - f(x)`` with ``f`` a contraction. Whatever
+    is to be differentiated must come in through ``parameters``. A derivative whose own linear system
+    did not converge is NaN.
+    """
+    return _implicit_root(residual, inverse, limits, parameters, start)
+
+
+def jacobian(function: Callable[[Array], Any], x: Array, cells: int) -> Any:
+    """The derivatives of ``function`` with the axis of ``x`` first, a few directions at a time.
+
+    ``cells`` is about the size of the function's largest intermediate; it bounds the memory used.
+    """
+    batches = -(-x.size * cells // _TANGENT_CELLS)
+    size = -(-x.size // batches)
+    along = jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])
+    if batches == 1:
+        return along(jnp.eye(x.size))
+    # Padding the last batch with zero directions keeps to one compiled copy of the function.
+    directions = jnp.eye(-(-x.size // size) * size, x.size).reshape(-1, size, x.size)
+    return jax.tree.map(lambda d: d.reshape(-1, *d.shape[2:])[: x.size], lax.map(along, directions))
+
+
+class _State(NamedTuple):
+    x: Array
+    residuals: Array
+    value: Any
+    inverse: Any
+    left: Array  # the inverse Jacobian is (I + left' right) inverse
+    right: Array
+    updates: Array
+    stale: Array  # whether to start again from a fresh approximate Jacobian
+    radius: Array
+    best: Array
+    goal: Array
+    evaluations: Array
+
+
+def _broyden(
+    function: Callable[[Array], tuple[Array, Any]],
+    start: Array,
+    inverse: Callable[[Array], Array | None],
+    limits: Limits,
+    linear: bool,
+) -> Root:
+    """The iteration itself. ``function`` is called in one place only, so it is compiled once."""
+
+    def advance(state: _State) -> _State:
+        first = state.evaluations == 0
+        matrix = lax.cond(state.stale, inverse, lambda _: state.inverse, state.x)
+        left = jnp.where(state.stale, 0, state.left)
+        updates = jnp.where(state.stale, 0, state.updates)
+
+        def undo(residuals: Array) -> Array:
+            scaled = residuals if matrix is None else matrix @ residuals
+            return scaled + (state.right @ scaled) @ left
+
+        step = -undo(state.residuals)
+        length = jnp.abs(step).max()
+        clipped = length > state.radius
+        step = step * jnp.where(clipped, state.radius / length, 1)
+        residuals, value = function(state.x + step)
+
+        predicted = undo(residuals - state.residuals)
+        correction = (step - predicted) / (step @ predicted)
+        informative = ~first & jnp.isfinite(correction).all()
+        norm = jnp.linalg.norm(residuals)
+        # Broyden's method is not monotone, so only a clear setback is refused.
+        accept = first | linear | (norm < 2 * state.best)
+        x, kept, value = jax.tree.map(
+            lambda new, old: jnp.where(accept, new, old),
+            (state.x + step, residuals, value),
+            (state.x, state.residuals, state.value),
+        )
+        grown = jnp.where(norm < state.best, 2 * state.radius, state.radius)
+        return _State(
+            x=x,
+            residuals=kept,
+            value=value,
+            inverse=matrix,
+            left=left.at[updates].set(jnp.where(informative, correction, 0)),
+            right=state.right.at[updates].set(jnp.where(informative, step + (left @ step) @ state.right, 0)),
+            updates=updates + 1,
+            stale=(updates + 1 == _MEMORY) | (clipped & (norm < state.best)),
+            radius=jnp.where(accept, jnp.minimum(grown, limits.step), jnp.minimum(length, state.radius) / 3),
+            best=jnp.fmin(norm, state.best),
+            goal=jnp.where(first & linear, limits.tolerance * jnp.abs(residuals).max(), state.goal),
+            evaluations=state.evaluations + 1,
+        )
+
+    def unfinished(state: _State) -> Array:
+        open_ = (jnp.abs(state.residuals).max() > state.goal) & (state.evaluations < limits.evaluations)
+        return (state.evaluations == 0) | open_
+
+    def blank(f: Callable[[Array], Any]) -> Any:
+        return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(f, start))
+
+    function, inverse = jax.jit(function), jax.jit(inverse)  # traced once, for their shapes and the loop
+    history = jnp.zeros((_MEMORY, start.size))
+    scalars = map(jnp.asarray, (0, True, limits.step, jnp.inf, limits.tolerance, 0))
+    initial = _State._make([start, *blank(function), blank(inverse), history, history, *scalars])
+    end = lax.while_loop(unfinished, advance, initial)
+    error = jnp.abs(end.residuals).max()
+    root = Root(end.x, end.value, error, end.evaluations.astype(float))
+    if linear:
+        return jax.tree.map(lambda leaf: jnp.where(error <= end.goal, leaf, jnp.nan), root)
+    return root
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1, 2))
+def _implicit_root(
+    residual: Residual, inverse: Inverse | None, limits: Limits, parameters: Any, start: Array
+) -> Root:
+    return _broyden(
+        lambda x: residual(x, parameters),
+        start,
+        lambda x: None if inverse is None else inverse(x, parameters),
+        limits,
+        linear=False,
+    )
+
+
+def _root_derivative(
+    residual: Residual, inverse: Inverse | None, limits: Limits, primals: Any, tangents: Any
+) -> tuple[Root, Root]:
+    parameters = primals[0]
+    root = _implicit_root(residual, inverse, limits, *primals)
+    # Linearise only in the parameters that move: the draws, which are large, never do.
+    leaves, structure = jax.tree.flatten(parameters)
+    moving = {n: t for n, t in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(t, SymbolicZero)}
+
+    def of_moving(x: Array, moved: dict[int, Array]) -> tuple[Array, Any]:
+        return residual(
+            x, jax.tree.unflatten(structure, [moved.get(n, leaf) for n, leaf in enumerate(leaves)])
+        )
+
+    (_, value), linear = jax.linearize(of_moving, root.x, {n: leaves[n] for n in moving})
+    matrix = None if inverse is None else lax.stop_gradient(inverse(root.x, parameters))
+    zero = jnp.zeros_like(root.x)
+    loose = Limits(limits.derivative_tolerance, evaluations=limits.evaluations, step=jnp.inf)
+
+    # The change in the second output is solved for together with that in x. It then falls out of the
+    # last iteration, in either mode, and needs no pass of its own.
+    def system(changes: Any) -> Any:
+        residuals, indirect = linear(changes[0], jax.tree.map(jnp.zeros_like, moving))
+        return -residuals, jax.tree.map(jnp.subtract, changes[1], indirect)
+
+    def solve(apply: Any, target: Any) -> Any:
+        def gap(dx: Array) -> Any:
+            image, rest = apply((dx, jax.tree.map(jnp.zeros_like, value)))
+            return target[0] - image, jax.tree.map(jnp.subtract, target[1], rest)
+
+        return _broyden(gap, zero, lambda _: matrix, loose, linear=True)[:2]
+
+    def solve_transposed(apply: Any, target: Any) -> Any:
+        def gap(multiplier: Array) -> Any:
+            return target[0] - apply((multiplier, target[1]))[0], None
+
+        transposed = None if matrix is None else matrix.T
+        return _broyden(gap, zero, lambda _: transposed, loose, linear=True).x, target[1]
+
+    dx, dvalue = lax.custom_linear_solve(system, linear(zero, moving), solve, solve_transposed)
+    return root._replace(value=value), Root(dx, dvalue, jnp.zeros(()), jnp.zeros(()))
+
+
+_implicit_root.defjvp(_root_derivative, symbolic_zeros=True)

@@ -1,0 +1,1 @@
+"""Who buys each stage from whom: the draws and the jitted kernels."""

@@ -1,0 +1,61 @@
+"""Unit exponential draws ``e``, from which productivity is ``(T / e)^(1/κ)``, and their weights."""
+
+import math
+import warnings
+
+import numpy as np
+
+_DEEPEST = 20.0  # tail draws reach events of probability exp(-20)
+FEWEST_PER_DIMENSION = 8
+
+
+def default_draws(countries: int, stages: int) -> int:
+    """How many draws meet the accuracy stated in docs/simulators.md."""
+    # With more countries home shares are smaller, so each flow depends on more rivals' draws.
+    per_dimension = max(256 * math.sqrt(41 / countries), min(0.15 * countries**2, 640))
+    return 16 * math.ceil(per_dimension / 16) * countries * (stages - 1) ** 2
+
+
+def tail_draws(dimensions: int, draws: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted draws [draw, dimension] in which every dimension takes its turn at being exceptional.
+
+    The smallest of D unit exponentials is equally likely to be any of them, is itself exponential with
+    mean 1/D, and the others exceed it by fresh unit exponentials. So the draws fall into D equal parts,
+    one for each dimension that can be the smallest. Within a part the smallest runs down a fixed grid,
+    in order, and the excesses are consecutive rows of a scrambled Sobol sequence.
+
+    ``draws`` is rounded up to a multiple of ``dimensions``. The weights sum to one.
+    """
+    from scipy.stats import qmc  # slow to import, and the paper's simulator does without it
+
+    per_part = max(math.ceil(draws / dimensions), FEWEST_PER_DIMENSION)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties of Sobol")
+        values = qmc.Sobol(dimensions, bits=52, rng=seed).random(per_part * dimensions)
+    values = -np.log1p(-values).reshape(dimensions, per_part, dimensions)
+    values[np.arange(dimensions), :, np.arange(dimensions)] = 0
+    smallest, weights = _depth_grid(per_part)
+    values += smallest[None, :, None] / dimensions
+    return values.reshape(-1, dimensions), np.tile(weights / dimensions, dimensions)
+
+
+def _depth_grid(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Quadrature nodes and weights for one unit exponential ``x``, dense near zero.
+
+    Half of the nodes follow a gamma density of shape ½, which serves the large flows. The others thin
+    out linearly in the depth ``-ln x``, which serves the small ones.
+    """
+    depth = np.linspace(-3, _DEEPEST, 20_001)
+    x = np.exp(-depth)
+    bulk = np.sqrt(x) * np.exp(-x)
+    tail = -np.expm1(-1 / x) * (_DEEPEST - depth)
+    density = bulk / bulk.sum() + tail / tail.sum()
+    nodes = np.interp((np.arange(points) + 0.5) / points, (np.cumsum(density) - density / 2) / 2, depth)
+    smallest = np.exp(-nodes)
+    weights = smallest * np.exp(-smallest) / np.interp(nodes, depth, density)
+    return smallest, weights / weights.sum()
+
+
+def plain_draws(dimensions: int, draws: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Independent pseudo-random draws [draw, dimension] with equal weights."""
+    return np.random.default_rng(seed).exponential(size=(draws, dimensions)), np.full(draws, 1 / draws)

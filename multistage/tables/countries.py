@@ -1,0 +1,79 @@
+"""Country codes: one spelling for each country, and the countries that make up a region."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from multistage.errors import InputError, unknown
+
+DATA = Path(__file__).parent / "data"
+REST = "ROW"
+
+# Codes that publishers use in place of the current ISO 3166 ones.
+_ALIASES = {
+    "ROM": "ROU",
+    "NDL": "NLD",
+    "EL": "GRC",
+    "UK": "GBR",
+    "ZAR": "COD",
+    "TMP": "TLS",
+    "PAL": "PSE",
+    "YUG": "SRB",
+    "FIGW1": REST,
+    "REST OF THE WORLD": REST,
+    "REST OF WORLD": REST,
+}
+
+
+@functools.cache
+def known_countries() -> pd.DataFrame:
+    """``iso2``, ``name`` and ``population`` by three-letter code, from GeoNames."""
+    # Namibia's two-letter code is NA.
+    return pd.read_csv(DATA / "countries.csv", index_col="iso3", keep_default_na=False, encoding="utf-8")
+
+
+@functools.cache
+def _spellings() -> dict[str, str]:
+    known = known_countries()
+    pairs = [*zip(known["iso2"], known.index, strict=True), *zip(known["name"], known.index, strict=True)]
+    return {spelling.upper(): code for spelling, code in pairs} | _ALIASES
+
+
+def standard_code(label: str) -> str:
+    """The three-letter code for a code or an English name. Any other label comes back in capitals."""
+    spelling = " ".join(str(label).upper().split())
+    return _spellings().get(spelling, spelling)
+
+
+def find_country(name: str, countries: Sequence[str], where: str = "") -> str:
+    """The label among ``countries`` that means the same country as ``name``."""
+    if name in countries:
+        return name
+    for label in countries:
+        if standard_code(label) == standard_code(name):
+            return label
+    raise unknown("country", name, countries, where)
+
+
+def region_members(
+    countries: Sequence[str], members: Mapping[str, Sequence[str]], available: Iterable[str]
+) -> list[list[str]]:
+    """For each of a table's regions, the standard codes under which a source holds its data.
+
+    A region that the source lists is taken as it is. A merged one is its members. The rest of the world,
+    unless listed, is every real country of the source that the table does not name.
+    """
+    have = set(available)
+    parts = [[standard_code(part) for part in members.get(label, [label])] for label in countries]
+    named = [code for codes in parts for code in codes]
+    if twice := next((code for code in named if named.count(code) > 1), None):
+        raise InputError(f"Two of the table's countries both mean {twice}. Merge them, or rename one.")
+    others = [REST] if REST in have else sorted(have.intersection(known_countries().index).difference(named))
+    result = []
+    for label, codes in zip(countries, parts, strict=True):
+        if label in members and standard_code(label) in have.difference(codes):
+            codes = [standard_code(label)]
+        result.append([part for code in codes for part in ((others or [REST]) if code == REST else [code])])
+    return result

@@ -1,0 +1,62 @@
+"""Which industries are manufacturing. The same code means different things in different classifications,
+so the labels are judged as a whole, and an unknown set is never guessed at."""
+
+import re
+from collections.abc import Sequence
+
+from multistage.errors import InputError, choose
+
+_LETTERED = re.compile(r"([A-U])[_ ]?(\d\d)(?!\d)")
+
+
+def recognise_manufacturing(industries: Sequence[str]) -> tuple[str, ...] | None:
+    """The manufacturing labels among ``industries``, or ``None`` if the classification is not known."""
+    codes = {label: label.strip().upper() for label in industries}
+    present = set(codes.values())
+    for rule in (_by_name, _wiod_numbers, _lettered_divisions, _sections):
+        if found := rule(present):
+            return tuple(label for label, code in codes.items() if code in found)
+    return None
+
+
+def select_industries(chosen: str | Sequence[str], industries: Sequence[str]) -> tuple[str, ...]:
+    """The labels that a user names, in the table's order. One text may list several, with commas."""
+    if isinstance(chosen, str):
+        chosen = [chosen] if chosen in industries else [part for part in chosen.split(",") if part.strip()]
+    found = {choose("industry", name, industries) for name in chosen}
+    if not found:
+        raise InputError("The list of manufacturing industries is empty. Name at least one.")
+    return tuple(label for label in industries if label in found)
+
+
+def _by_name(codes: set[str]) -> set[str]:
+    """One industry is called manufacturing, and no other looks like a part of it."""
+    alike = {code for code in codes if "MANUF" in code and not code.startswith("NON")}
+    return alike if alike == {"MANUFACTURING"} else set()
+
+
+def _wiod_numbers(codes: set[str]) -> set[str]:
+    """WIOD's column numbers: 35 industries in the 2013 release (and the ADB's tables), 56 in that of 2016."""
+    for count, first, last in ((35, 3, 16), (56, 5, 23)):
+        if codes == {f"C{number}" for number in range(1, count + 1)}:
+            # ISIC 4's division 33, repair of machinery, is the 23rd of the 56.
+            return {f"C{number}" for number in range(first, last + 1)}
+    return set()
+
+
+def _lettered_divisions(codes: set[str]) -> set[str]:
+    """Sections with division numbers: C10 to C33 in ISIC 4 and NACE 2, D15 to D37 in ISIC 3."""
+    divisions = [(match[1], int(match[2])) for code in codes if (match := _LETTERED.match(code))]
+    if not {"F", "F41", "F41T43", "F45"} & codes:  # construction: tells sections from a mere prefix
+        return set()
+    for letter, first, last in (("D", 15, 34), ("C", 15, 33)):
+        if any(section == letter and first <= number <= last for section, number in divisions):
+            return {code for code in codes if re.fullmatch(rf"{letter}([_ ]?\d.*|NEC)?", code)}
+    return set()
+
+
+def _sections(codes: set[str]) -> set[str]:
+    """Bare sections. ISIC 4 runs from A to S or beyond, and ISIC 3 ends at Q."""
+    if set("ABCDEFGHIJKLMNOPQRS") <= codes <= set("ABCDEFGHIJKLMNOPQRSTU"):
+        return {"C"}
+    return set()
