@@ -104,7 +104,7 @@ class Problem:
         """Parameters and a state to start from."""
         return gravity_guess(self.targets, self.specification.layout, self.used, self.arrays.log_wage)
 
-    def constraints(self, reach: float = _TECHNOLOGY_RANGE) -> tuple[np.ndarray, np.ndarray]:
+    def constraints(self, upstream_range: float = _TECHNOLOGY_RANGE) -> tuple[np.ndarray, np.ndarray]:
         """``rows`` and ``floor`` such that the free parameters ``x`` must meet ``rows @ x >= floor``."""
         specification = self.specification
         free, costs = specification.free, specification.constraints
@@ -117,6 +117,8 @@ class Problem:
             )
         box = np.eye(free.sum())[np.isin(np.flatnonzero(free), specification.layout.technology)]
         centre = box @ self.guess[0][free]
+        upstream = box @ np.isin(np.flatnonzero(free), specification.layout.technology[:-2])
+        reach = np.where(upstream, upstream_range, _TECHNOLOGY_RANGE)
         return (
             np.concatenate([rows[movable], box, -box]),
             np.concatenate([floor[movable], centre - reach, -centre - reach]),

@@ -14,8 +14,8 @@ from multistage.sourcing.conditions import Kernel
 
 _STEPS = 60
 _LONGEST_STEP = 2.0  # in logs
-# The closed form lets a small exporter's technology run to zero where the simulated model does not, and the
-# way back is flat and slow. So the start stays this close, in logs, to the gravity guess.
+# The closed form lets a small exporter's upstream technology run to zero where the simulated model does
+# not, and the way back is flat and slow. So the start stays this close to the gravity guess.
 _REACH = 4.0
 
 

@@ -1,0 +1,34 @@
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from multistage.sourcing.draws import default_draws, tail_draws
+from multistage.sourcing.elementary import log, reciprocal
+
+
+def test_logarithm_is_as_good_as_numpys(x64):
+    rng = np.random.default_rng(0)
+    x = np.concatenate([np.exp(rng.uniform(-700, 700, 50_000)), rng.uniform(0.5, 2, 50_000), [1.0]])
+    assert_allclose(jax.jit(log)(x), np.log(x), rtol=1e-15)
+    assert np.isnan(jax.jit(log)(np.array([0, -1, np.inf, np.nan]))).all()
+
+
+def test_reciprocal_is_differentiable_far_out(x64):
+    assert jax.jvp(reciprocal, (1e200,), (1e200,))[1] == pytest.approx(-1e-200, abs=0)
+
+
+def test_tail_draws_are_unit_exponentials_far_into_the_tail():
+    values, weights = tail_draws(6, 6 * 4096, seed=0)
+    assert weights.sum() == pytest.approx(1)
+    for limit in (1e-6, 1e-3, 1, 3):
+        assert_allclose(weights @ (values < limit), -np.expm1(-limit), rtol=0.03)
+    assert weights @ (values[:, 0] * values[:, 1]) == pytest.approx(1, rel=0.01)
+
+
+def test_default_draws_grow_with_countries_and_stages():
+    counts = [default_draws(countries, 2) for countries in (5, 20, 30, 41, 60, 80, 190)]
+    assert all(fewer < more for fewer, more in itertools.pairwise(counts))
+    assert default_draws(41, 2) < default_draws(41, 3) < default_draws(41, 4)
