@@ -12,7 +12,8 @@ FEWEST_PER_DIMENSION = 8
 def default_draws(countries: int, stages: int) -> int:
     """How many draws meet the accuracy stated in docs/simulators.md."""
     # With more countries home shares are smaller, so each flow depends on more rivals' draws.
-    per_dimension = max(256 * math.sqrt(41 / countries), min(0.15 * countries**2, 640))
+    # With few, draws are cheap, so their total hardly falls.
+    per_dimension = max(256 * (41 / countries) ** 0.85, min(0.15 * countries**2, 640))
     return 16 * math.ceil(per_dimension / 16) * countries * (stages - 1) ** 2
 
 

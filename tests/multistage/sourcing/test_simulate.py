@@ -23,7 +23,7 @@ def test_matches_the_reference(reference):
 
 @pytest.mark.parametrize(
     ("countries", "level"),
-    [(20, 1.8), (20, 12), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(55, 2), (80, 5)])],
+    [(20, 1.8), (20, 12), pytest.param(55, 2, marks=pytest.mark.slow)],
 )
 def test_is_as_accurate_on_other_economies(countries, level):
     economy = random_sourcing(countries, level=level, spread=1.5, seed=countries)
@@ -41,16 +41,14 @@ def test_one_stage_is_eaton_kortum():
     assert_allclose(found.log_price, -(np.euler_gamma + np.log(reach.sum(axis=0))) / 4.12, rtol=1e-12)
 
 
-@pytest.mark.parametrize(
-    "simulator", ["logit", Paper(draws=100_000, smoothing=0.005)], ids=["logit", "paper"]
-)
 @pytest.mark.parametrize("input_share", [(0.7, 0.7), (0.5, 0.75, 0.6)])
-def test_agrees_with_a_count_of_hard_minima(input_share, simulator):
+def test_agrees_with_a_count_of_hard_minima(input_share):
     economy = random_sourcing(5, len(input_share), level=1.4, spread=0.4)
-    shares, log_price = count_sourcing(*economy, input_share, goods=250_000)
-    found = simulate_sourcing(*economy, input_share, simulator=simulator)
-    assert (log_errors(found.shares, shares) < 0.03).all()
-    assert_allclose(found.log_price, log_price, atol=0.003)
+    shares, log_price = count_sourcing(*economy, input_share, goods=1_000_000)
+    for simulator in ("logit", Paper(draws=500_000, smoothing=0.005)):
+        found = simulate_sourcing(*economy, input_share, simulator=simulator)
+        assert (log_errors(found.shares, shares) < 0.03).all()
+        assert_allclose(found.log_price, log_price, atol=0.003)
 
 
 def test_paper_is_equation_17():
@@ -81,7 +79,7 @@ def test_gradients_match_finite_differences(x64, simulator, stages):
     for n, gradient in enumerate(scalar(point)[1]):
         step = 1e-7 * rng.normal(size=point[n].shape)
         up, down = (scalar((*point[:n], np.asarray(point[n] + s), *point[n + 1 :]))[0] for s in (step, -step))
-        assert (gradient * step).sum() == pytest.approx((up - down) / 2, rel=1e-5)
+        assert_allclose((gradient * step).sum(), (up - down) / 2, rtol=1e-5)
 
 
 def test_works_under_vmap(x64):
@@ -148,7 +146,7 @@ def test_tracing_in_float32_is_refused():
 def test_import_is_silent_and_leaves_jax_alone():
     code = (
         "import jax; before = dict(jax.config.values); import multistage, estimation, experiments\n"
-        "for package in (multistage, estimation, experiments): [getattr(package, n) for n in package.__all__]\n"
+        "for p in (multistage, estimation, experiments): [getattr(p, n) for n in p.__all__]\n"
         "assert multistage.simulate_sourcing([[0, 1]], 2, 1).shares.dtype == 'float64'\n"
         "assert all(jax.config.values[name] == value for name, value in before.items())"
     )

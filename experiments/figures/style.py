@@ -1,0 +1,93 @@
+"""The one look of all figures. It is applied to axes, and never to matplotlib's global settings."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.9, "linestyle": "--", "zorder": 1}
+SIZE = (6.0, 4.2)  # inches
+
+
+def styled(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
+    """``ax`` in the house style, or new axes from pyplot. Texts are shown as typed, never as mathtext."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
+    ax.set_prop_cycle(color=COLORS)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92", linewidth=0.7)
+    ax.set_axisbelow(True)
+    ax.tick_params(labelsize=9)
+    ax.set_xlabel(xlabel, parse_math=False)
+    ax.set_ylabel(ylabel, parse_math=False)
+    ax.set_title(title, loc="left", fontsize=11, parse_math=False)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A legend without a frame."""
+    for text in ax.legend(frameon=False, fontsize=9, **options).get_texts():
+        text.set_parse_math(False)
+
+
+def label_points(ax: Axes, x: ArrayLike, y: ArrayLike, labels: Sequence[str]) -> None:
+    """Name each point, in the nearest place where the name covers no other name or point.
+
+    Call it last: places are chosen for the limits that the axes have then.
+    """
+    size = 7  # points
+    ax.margins(0.07)
+    ax.autoscale_view()
+    data = np.column_stack([np.asarray(x, float), np.asarray(y, float)])
+    to_points = 72 / ax.figure.dpi
+    points, frame = ax.transData.transform(data) * to_points, ax.bbox.get_points() * to_points
+    angles = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 22, 158, 338, 202])
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    centres, halves = points.copy(), np.full_like(points, 2.5)  # the boxes that are taken
+    crowding = (np.linalg.norm(points[:, None] - points, axis=2) < 25).sum(axis=1)
+    for n in np.argsort(-crowding, kind="stable"):
+        half = np.array([0.34 * size * len(labels[n]), 0.52 * size])
+        gaps = np.repeat([3, 9, 16, 25], len(rays))
+        directions = np.tile(rays, (4, 1))
+        offsets = (
+            directions / np.abs(directions).max(axis=1, keepdims=True) * half + directions * gaps[:, None]
+        )
+        places = points[n] + offsets
+        overlap = np.maximum(half + halves - np.abs(places[:, None] - centres), 0).prod(axis=2).sum(axis=1)
+        outside = ((places - half < frame[0]) | (places + half > frame[1])).any(axis=1)
+        best = np.argmin(overlap + 0.2 * gaps + 50 * outside)
+        leader = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
+        ax.annotate(
+            labels[n],
+            tuple(data[n]),
+            xytext=tuple(offsets[best]),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=size,
+            parse_math=False,
+            bbox={"pad": 0, "visible": False},
+            arrowprops=leader if gaps[best] > 3 else None,
+        )
+        centres, halves = np.vstack([centres, places[best]]), np.vstack([halves, half])
+
+
+def canvas(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot does not know of, so it needs no display and is freed when dropped."""
+    figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def png(figure: Figure) -> bytes:
+    """The figure as a PNG file's content."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
+    return buffer.getvalue()
