@@ -1,3 +1,4 @@
+from . import accounting as accounting
 from .economy import Economy as Economy
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError

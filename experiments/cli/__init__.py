@@ -1,13 +1,13 @@
 """The command line. Each command is a module here, and imports the numerical packages only when it runs."""
 
+import importlib
 import os
+import pkgutil
 import sys
 
 import platformdirs
 import typer
 
-from experiments.cli import estimate
-from experiments.cli.common import MODEL
 from multistage.errors import ConvergenceError, InputError
 
 app = typer.Typer(
@@ -19,7 +19,9 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command(rich_help_panel=MODEL)(estimate.estimate)
+for _module in pkgutil.iter_modules(__path__):
+    if _module.name not in ("__main__", "common"):
+        importlib.import_module(f"{__name__}.{_module.name}").register(app)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,1 @@
+"""The companion models: roundabout, value-added gains, specialised inputs and factor proportions."""
