@@ -13,10 +13,10 @@ def main():
         start = time.perf_counter()
         fit = estimation.estimate(data_folder() / "wiod2013" / f"wiod2013_{year}.csv.gz")
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        flagged = fit.parameters.query("status != 'ok'")
+        flagged = " ".join(fit.parameters.query("status != 'ok'")["country"])
         print(
             f"{year}: {fit.diagnostics['evaluations']} evaluations, rho {fit.distance_elasticity:.3f}, "
-            f"{time.perf_counter() - start:.1f} s, peak {peak:.2f} GB; flagged: {' '.join(flagged['country'])}",
+            f"{time.perf_counter() - start:.1f} s, peak {peak:.2f} GB; flagged: {flagged}",
             flush=True,
         )
 
