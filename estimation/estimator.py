@@ -93,7 +93,40 @@ def estimate(
         InputError: If the data or a setting cannot be used.
         ConvergenceError: If the search did not converge. Its ``result`` is the unfinished fit.
     """
-    find_device(device)
+    options = {name: value for name, value in locals().items() if name not in ("device", "progress")}
+    with on_device(device):
+        problem, sources = pose(**options)
+        return fit_problem(
+            problem, sources, progress=progress, two_step=problem.settings.weights == "two-step"
+        )
+
+
+def pose(
+    table: WorldTable | str | os.PathLike[str] | None,
+    *,
+    distances: Any,
+    labor: Any,
+    year: int | None,
+    manufacturing: str | Sequence[str] | None,
+    stages: int,
+    input_share: float | Sequence[float] | None,
+    shape: float,
+    tie_upstream: bool,
+    covariates: Sequence[str] | Mapping[str, Any],
+    separate_costs: bool,
+    importer_effects_non: bool,
+    fixed: Mapping[str, float] | None,
+    weights: Any,
+    home_shares: bool,
+    standard_errors: bool,
+    cluster: str,
+    simulator: Simulator | str,
+    draws: int | None,
+    seed: int | None,
+    method: str,
+    max_evaluations: int,
+) -> tuple[Problem, Sources]:
+    """Read and check the arguments of ``estimate``. What comes back is small, and needs no file."""
     simulator = as_simulator(simulator, draws=draws, seed=seed)
     stages = whole("stages", stages, 1, 4)
     if separate_costs and stages == 1:
@@ -136,16 +169,20 @@ def estimate(
     )
     inputs = {"table": Attached(targets.flows, table.name, table.checksum, tuple(table.notes)), **inputs}
     inputs |= {f"covariate {name}": found for name, found in extra.items()}
-    with on_device(device) as used:
-        sources = Sources(
-            inputs={kind: {"name": found.name, "sha256": found.checksum} for kind, found in inputs.items()},
-            manufacturing=list(table.manufacturing or ()),
-            year=None if year is None else int(year),
-            notes=[note for found in inputs.values() for note in found.notes],
-            device=f"{used.platform} ({used.device_kind})" if used.platform != "cpu" else "cpu",
-            versions=versions(),
-        )
-        return fit_problem(problem, sources, progress=progress, two_step=settings.weights == "two-step")
+    return problem, Sources(
+        inputs={kind: {"name": found.name, "sha256": found.checksum} for kind, found in inputs.items()},
+        manufacturing=list(table.manufacturing or ()),
+        year=None if year is None else int(year),
+        notes=[note for found in inputs.values() for note in found.notes],
+        device=device_name(),
+        versions=versions(),
+    )
+
+
+def device_name() -> str:
+    """The device in use, as a run records it."""
+    used = find_device("auto")
+    return f"{used.platform} ({used.device_kind})" if used.platform != "cpu" else "cpu"
 
 
 def fit_problem(
@@ -155,15 +192,20 @@ def fit_problem(
     start: np.ndarray | None = None,
     progress: Progress | None = None,
     two_step: bool = False,
+    direct: bool = False,
 ) -> Fit:
-    """Solve ``problem``, from the default start or from the parameter vector ``start``."""
+    """Solve ``problem``, from the default start or from the parameter vector ``start``.
+
+    With ``direct`` the search begins at ``start`` itself, not at the closed form's optimum from there.
+    """
     moments, unknowns = problem.used.sum(), problem.specification.free.sum()
     if not 0 < unknowns < moments:
         raise InputError(
             f"There are {moments} moments for {unknowns} free parameters. Estimation needs at least one "
             "parameter, and more moments than parameters: use more countries, or change what is held fixed."
         )
-    point, evaluations, converged = search(problem, closed_form_start(problem, start), progress)
+    begin = closed_form_start(problem, start, steps=0) if direct else closed_form_start(problem, start)
+    point, evaluations, converged = search(problem, begin, progress)
     if two_step and converged:
         log_shares = np.asarray(point.fitted.log_shares)
         weights = efficient_weights(log_shares - problem.arrays.log_shares, log_shares, problem.used)
