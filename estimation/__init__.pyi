@@ -1,3 +1,9 @@
+from .comparison import Comparison as Comparison
+from .comparison import compare as compare
 from .estimator import estimate as estimate
 from .files import load as load
 from .fit import Fit as Fit
+from .inference.bootstrap import Bootstrap as Bootstrap
+from .inference.bootstrap import bootstrap as bootstrap
+from .inference.starts import Multistart as Multistart
+from .inference.starts import multistart as multistart

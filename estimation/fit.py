@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from estimation import frames
+from estimation.inference.standard_errors import sensitivity
 from estimation.inference.uncertainty import Uncertainty
 from estimation.problem import Problem
 from estimation.summary import fit_notes, summarise
 from multistage.economy import Economy
-from multistage.errors import ConvergenceError
+from multistage.errors import ConvergenceError, InputError
 from multistage.results import Printable, Summary
+from multistage.runtime import float64
 from multistage.storage import PathLike
 
 
@@ -92,11 +94,7 @@ class Fit(Printable):
     @functools.cached_property
     def economy(self) -> Economy:
         """The fitted economy, with the data's wages and trade balances."""
-        if not self.converged:
-            raise ConvergenceError(
-                "This search did not converge, so it has no economy. Estimate again.", self
-            )
-        return self._problem.economy(self._solution.values)
+        return require_result(self)._problem.economy(self._solution.values)
 
     @property
     def headline(self) -> pd.DataFrame:
@@ -120,6 +118,18 @@ class Fit(Printable):
     def trade_costs(self) -> pd.DataFrame:
         """Iceberg costs with their intervals, one row for each sector, exporter and foreign importer."""
         return frames.trade_costs(self)
+
+    @functools.cached_property
+    @float64
+    def sensitivity(self) -> pd.DataFrame:
+        """The change in each estimate (a column) for a unit rise in each log share in the data (a row).
+
+        It is the local measure of Andrews, Gentzkow and Shapiro. A parameter that is fixed or on a bound
+        does not move, and one that the moments do not identify has NaN.
+        """
+        problem, solution = require_result(self)._problem, self._solution
+        matrix = sensitivity(problem, solution.values, solution.state, self.objective)
+        return pd.DataFrame(matrix, frames.cells(self)[problem.used.ravel()], problem.specification.labels)
 
     @property
     def shares(self) -> pd.DataFrame:
@@ -176,3 +186,14 @@ class Fit(Printable):
 
     def _summary(self) -> Summary:
         return summarise(self)
+
+
+def require_result(fit: Fit) -> Fit:
+    """``fit``, if it is a fit and has converged."""
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Expected a fit, from estimation.estimate or estimation.load, not a {type(fit).__name__}."
+        )
+    if not fit.converged:
+        raise ConvergenceError("This search did not converge, so it is not a result. Estimate again.", fit)
+    return fit

@@ -1,4 +1,4 @@
-"""A fit as DataFrames."""
+"""A fit as DataFrames. Given bootstrap ``draws`` [replication, parameter], the intervals come from those."""
 
 from __future__ import annotations
 
@@ -18,17 +18,25 @@ if TYPE_CHECKING:
 Linear = Callable[[np.ndarray], np.ndarray]  # [..., parameter] -> [..., quantity]
 
 
-def _intervals(fit: Fit, linear: Linear, *, logs: bool, estimate: np.ndarray | None = None) -> pd.DataFrame:
-    """Quantities, or with ``logs`` their logs, that are linear in the parameters or have that derivative."""
-    estimate = linear(fit._solution.values) if estimate is None else estimate
+def _intervals(
+    fit: Fit, draws: np.ndarray | None, linear: Linear, *, logs: bool, exact: Linear | None = None
+) -> pd.DataFrame:
+    """Quantities, or with ``logs`` their logs, that are ``linear``, or ``exact`` with that derivative."""
+    exact, free = exact or linear, fit._problem.specification.free
+    estimate = exact(fit._solution.values)
     error = np.full(len(estimate), np.nan)
     status = np.full(len(estimate), "not computed", dtype=object)
     if fit._uncertainty is not None:
         error = fit._uncertainty.std_error(linear)
         status = np.where(np.isnan(error), "not identified", "ok").astype(object)
-        status[error < 1e-12] = "fixed"
-        error[error < 1e-12] = np.nan
+    # A random direction in the free parameters moves all that is not held.
+    held = linear(free * np.random.default_rng(0).normal(size=len(free))) == 0
+    status[held], error[held] = "fixed", np.nan
     lower, upper = estimate - Z_95 * error, estimate + Z_95 * error
+    if draws is not None:
+        samples = exact(draws)
+        spreads = [samples.std(axis=0, ddof=1), *np.quantile(samples, [0.025, 0.975], axis=0)]
+        error, lower, upper = np.where(status == "ok", spreads, np.nan)
     if logs:
         estimate, error, lower, upper = (
             np.exp(estimate),
@@ -42,41 +50,45 @@ def _intervals(fit: Fit, linear: Linear, *, logs: bool, estimate: np.ndarray | N
 
 
 def _flag_bound(frame: pd.DataFrame, at_bound: np.ndarray) -> pd.DataFrame:
+    at_bound = at_bound & (frame["status"] != "fixed").to_numpy()
     frame.loc[at_bound, ["std_error", "lower", "upper"]] = np.nan
     frame.loc[at_bound, "status"] = "at bound"
     return frame
 
 
-def parameters(fit: Fit) -> pd.DataFrame:
+def parameters(fit: Fit, draws: np.ndarray | None = None) -> pd.DataFrame:
     specification, at_bound = fit._problem.specification, fit._solution.at_bound
-    frame = _flag_bound(_intervals(fit, lambda values: values, logs=False), at_bound)
-    frame.loc[~specification.free, "status"] = "fixed"
-    simulation = np.nan if fit._uncertainty is None else fit._uncertainty.simulation_error(lambda x: x)
+    frame = _flag_bound(_intervals(fit, draws, lambda values: values, logs=False), at_bound)
     frame.insert(2, "at_bound", at_bound)
-    frame["simulation_error"] = np.where(frame["status"] == "ok", simulation, np.nan)
+    if draws is None:
+        simulation = np.nan if fit._uncertainty is None else fit._uncertainty.simulation_error(lambda x: x)
+        frame["simulation_error"] = np.where(frame["status"] == "ok", simulation, np.nan)
     return pd.concat([pd.DataFrame(specification.names, columns=["parameter", "country"]), frame], axis=1)
 
 
-def headline(fit: Fit) -> pd.DataFrame:
+def headline(fit: Fit, draws: np.ndarray | None = None) -> pd.DataFrame:
     layout, foreign = fit._problem.specification.layout, ~np.eye(len(fit.countries), dtype=bool)
 
     def log_costs(values: np.ndarray) -> np.ndarray:
         found = layout.log_costs(values)[..., :-1, foreign]
         return found.reshape(*found.shape[:-2], found.shape[-2] * found.shape[-1])
 
+    def log_averages(values: np.ndarray) -> np.ndarray:
+        costs = np.exp(np.maximum(log_costs(values), 0))
+        return np.log(np.stack([np.median(costs, axis=-1), costs.mean(axis=-1)], axis=-1))
+
     costs = np.exp(np.maximum(log_costs(fit._solution.values), 0))
     # The median moves with the pairs around it; the one pair at it would give an erratic derivative.
     low, high = np.quantile(costs, 0.45, method="lower"), np.quantile(costs, 0.55, method="higher")
     middle = (costs >= low) & (costs <= high)
     weights = np.column_stack([middle / middle.sum(), costs / costs.sum()])
-    averages = np.log([np.median(costs), costs.mean()])
-    frame = _intervals(fit, lambda values: log_costs(values) @ weights, logs=True, estimate=averages)
-    common = parameters(fit).loc[lambda rows: rows["country"] == WORLD].set_index("parameter")
+    frame = _intervals(fit, draws, lambda values: log_costs(values) @ weights, logs=True, exact=log_averages)
+    common = parameters(fit, draws).loc[lambda rows: rows["country"] == WORLD].set_index("parameter")
     frame.index = pd.Index(["median_trade_cost", "mean_trade_cost"])
     return pd.concat([common[frame.columns], frame]).rename_axis("quantity")
 
 
-def technology(fit: Fit) -> pd.DataFrame:
+def technology(fit: Fit, draws: np.ndarray | None = None) -> pd.DataFrame:
     problem, stages = fit._problem, fit._problem.settings.stages
     index, shape = problem.specification.layout.technology, problem.targets.shape
     activities = np.eye(stages + 1)
@@ -89,14 +101,14 @@ def technology(fit: Fit) -> pd.DataFrame:
     for name, mix in mixes.items():
         # Position -1, the first country's, falls on the padding column.
         rows = np.tensordot(mix, np.eye(len(fit._solution.values) + 1)[index], 1)[:, :-1] / shape
-        frame = _intervals(fit, rows.T.__rmatmul__, logs=True)
+        frame = _intervals(fit, draws, rows.T.__rmatmul__, logs=True)
         frame = _flag_bound(frame, (rows != 0) @ fit._solution.at_bound)
         estimates[name] = frame["estimate"]
         spreads |= {f"{name}_{column}": frame[column] for column in ("std_error", "lower", "upper")}
     return pd.DataFrame(estimates | spreads).set_axis(pd.Index(fit.countries, name="country"))
 
 
-def trade_costs(fit: Fit) -> pd.DataFrame:
+def trade_costs(fit: Fit, draws: np.ndarray | None = None) -> pd.DataFrame:
     layout, countries = fit._problem.specification.layout, np.array(fit.countries, dtype=object)
     source, destination = np.nonzero(~np.eye(len(countries), dtype=bool))
     sectors = {"inputs": 0, "final": -2} if fit._problem.settings.separate_costs else {"manufacturing": 0}
@@ -106,8 +118,8 @@ def trade_costs(fit: Fit) -> pd.DataFrame:
         def log_costs(values: np.ndarray, activity: int = activity) -> np.ndarray:
             return layout.log_costs(values)[..., activity, source, destination]
 
-        estimate = np.maximum(log_costs(fit._solution.values), 0)
-        frame = _flag_bound(_intervals(fit, log_costs, logs=True, estimate=estimate), estimate < 1e-7)
+        frame = _intervals(fit, draws, log_costs, logs=True, exact=lambda x: np.maximum(log_costs(x), 0))
+        frame = _flag_bound(frame, frame["estimate"].to_numpy() < 1 + 1e-7)
         labels = pd.DataFrame(
             {"sector": sector, "exporter": countries[source], "importer": countries[destination]}
         )
@@ -115,11 +127,15 @@ def trade_costs(fit: Fit) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def shares(fit: Fit) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(
+def cells(fit: Fit) -> pd.MultiIndex:
+    """The labels of a flattened array [flow, source, destination]."""
+    return pd.MultiIndex.from_product(
         [FLOWS, fit.countries, fit.countries], names=["flow", "exporter", "importer"]
     )
-    problem = fit._problem
+
+
+def shares(fit: Fit) -> pd.DataFrame:
+    problem, index = fit._problem, cells(fit)
     columns = {
         "data": problem.targets.shares,
         "model": np.exp(fit._solution.log_shares),

@@ -37,6 +37,12 @@ class Layout(NamedTuple):
         varying = np.einsum("...ak,akij->...aij", values[..., self.slopes], self.regressors)
         return (values[..., self.level][..., None, :] + varying) * (1 - np.eye(varying.shape[-1]))
 
+    def units(self, count: int) -> np.ndarray:
+        """The change in each of ``count`` parameters that typically moves a log cost or technology by one."""
+        units, spread = np.ones(count), np.sqrt((self.regressors**2).mean(axis=(2, 3)))
+        units[self.slopes] = 1 / np.where(spread > 0, spread, 1)
+        return units
+
 
 @dataclasses.dataclass(frozen=True)
 class Specification:
@@ -44,14 +50,17 @@ class Specification:
 
     names: tuple[tuple[str, str], ...]  # (parameter, country)
     layout: Layout
-    constraints: (
-        np.ndarray
-    )  # [constraint, parameter]; constraints @ values >= 0 keeps every cost at one or more
+    constraints: np.ndarray  # [constraint, parameter]; constraints @ values >= 0 keeps costs at one or more
     fixed: np.ndarray  # [parameter], NaN where free
 
     @property
     def free(self) -> np.ndarray:
         return np.isnan(self.fixed)
+
+    @property
+    def labels(self) -> list[str]:
+        """Each parameter as ``fixed`` spells it: ``name`` or ``name:COUNTRY``."""
+        return [f"{name}:{country}" if country else name for name, country in self.names]
 
     def complete(self, free_values: np.ndarray) -> np.ndarray:
         """The whole vector, from its free entries."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from multistage.errors import listing
 from multistage.results import Summary
 from multistage.sourcing.simulators import describe
@@ -72,7 +74,7 @@ def fit_notes(fit: Fit) -> list[str]:
             f"Stages 1 to {problem.settings.stages - 1} share one technology, because a table's input flows "
             "add them up and cannot tell them apart."
         )
-    names = (parameters["parameter"] + ":" + parameters["country"]).str.removesuffix(":")
+    names = np.array(problem.specification.labels)
     technology = parameters["parameter"].str.startswith("log_technology")
     for chosen, words in (
         (parameters["at_bound"] & ~technology, "On the bound that keeps trade costs at one or more"),
@@ -80,7 +82,11 @@ def fit_notes(fit: Fit) -> list[str]:
             parameters["at_bound"] & technology,
             "At the end of its range, where the fit would go further still",
         ),
-        (parameters["status"] == "not identified", "Not identified by the data, so the value is arbitrary"),
+        (
+            parameters["status"] == "not identified",
+            "Not identified: the moments hardly depend on the value, or one cluster alone decides it",
+        ),
+        (parameters["status"] == "fixed", "Held fixed"),
     ):
         if chosen.any():
             notes.append(f"{words} (no standard error): {listing(names[chosen], 12)}.")

@@ -1,19 +1,147 @@
-"""One replication of the weighted bootstrap."""
+"""The weighted bootstrap: estimate again and again, with a random weight on each cluster of moments."""
 
 import dataclasses
+from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from estimation.estimator import fit_problem
-from estimation.fit import Fit
-from estimation.jobs import digest
+from estimation import frames
+from estimation.fit import Fit, require_result
+from estimation.jobs import JobProgress, Outputs, digest, run_jobs
 from estimation.problem import Problem
+from estimation.refit import attempt, with_errors, with_settings
+from multistage.checks import whole
 from multistage.errors import ConvergenceError
-from multistage.runtime import float64
+from multistage.results import Result, Summary
 from multistage.sourcing.simulators import describe
+from multistage.storage import PathLike
+
+_TABLES = ("headline", "parameters", "technology", "trade_costs", "replications")
+FILES = (*(f"bootstrap_{name}.csv" for name in _TABLES), "bootstrap.json")
+_UNITS = {"pair": "country pair", "plain": "moment", "two-way": "exporter and by importer"}
 
 
-@float64
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Result):
+    """The fit's tables, with bootstrap standard errors and 95% percentile intervals.
+
+    Attributes:
+        headline, parameters, technology, trade_costs: As those of the fit.
+        replications: The parameters of each replication that converged.
+        failed: The number that did not.
+    """
+
+    headline: pd.DataFrame
+    parameters: pd.DataFrame
+    technology: pd.DataFrame
+    trade_costs: pd.DataFrame
+    replications: pd.DataFrame
+    failed: int
+    _fit: Fit
+    _seed: int
+    _kind = "bootstrap"
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if self.failed:
+            notes.append(f"{self.failed} replications did not converge, and are left out.")
+        if len(self.replications) < 200:
+            notes.append("With fewer than 200 replications the ends of the intervals are rough.")
+        if (self.parameters["status"] != "ok").any():
+            notes.append("What is fixed, on a bound or not identified has no interval: see status.")
+        return notes
+
+    def _summary(self) -> Summary:
+        table = self.headline
+        if self._fit._uncertainty is not None:
+            table = table.assign(sandwich_std_error=self._fit.headline["std_error"])
+        facts = {
+            "Table": str(self._fit._sources.inputs["table"]["name"]),
+            "Replications": f"{len(self.replications)} converged of {len(self.replications) + self.failed}, "
+            f"seed {self._seed}",
+            "Each has": f"fresh draws, and random weights by {_UNITS[_cluster(self._fit)]}",
+        }
+        return Summary("Bootstrap", facts, {"Trade costs, with 95% intervals": table}, self._notes())
+
+    def _files(self) -> dict[str, Any]:
+        return {f"bootstrap_{name}.csv": getattr(self, name) for name in _TABLES}
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "derived": True,
+            "fit": fingerprint(self._fit),
+            "replications": len(self.replications) + self.failed,
+            "failed": self.failed,
+            "seed": self._seed,
+            "cluster": _cluster(self._fit),
+            "notes": self._notes(),
+        }
+
+
+def bootstrap(
+    fit: Fit,
+    replications: int = 200,
+    *,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: JobProgress | None = None,
+) -> Bootstrap:
+    """Standard errors and intervals from estimating again under random weights and fresh draws.
+
+    Args:
+        fit: Its clusters get the weights; country pairs do, if it has no standard errors.
+        replications: How many times to estimate.
+        seed: Fixes the weights and the draws.
+        executor: Any ``concurrent.futures`` executor; by default the jobs run here.
+        checkpoint: A folder that keeps each finished job. Give it again to resume.
+        progress: Called with the number of jobs finished, and of all jobs.
+
+    Raises:
+        ConvergenceError: If more than a tenth of the replications did not converge.
+    """
+    count, seed = whole("replications", replications, 2), whole("seed", seed, 0)
+    flagged = with_errors(require_result(fit))  # it knows what is not identified, which no draw would show
+    done = run_jobs(
+        _job,
+        {str(number): (fit, number, seed) for number in range(count)},
+        executor=executor,
+        checkpoint=checkpoint,
+        identity={"task": "bootstrap", "fit": fingerprint(fit), "seed": seed},
+        progress=progress,
+    )
+    kept = {int(number): found["values"] for number, found in done.items() if found}
+    if len(kept) < 0.9 * count:
+        raise ConvergenceError(
+            f"{count - len(kept)} of {count} replications did not converge, too many to leave out. Estimate "
+            "with more draws or a higher --max-evaluations, or hold what is not identified fixed."
+        )
+    draws = np.array(list(kept.values()))
+    return Bootstrap(
+        headline=frames.headline(flagged, draws),
+        parameters=frames.parameters(flagged, draws),
+        technology=frames.technology(flagged, draws),
+        trade_costs=frames.trade_costs(flagged, draws),
+        replications=pd.DataFrame(
+            draws, pd.Index(list(kept), name="replication"), fit._problem.specification.labels
+        ),
+        failed=count - len(kept),
+        _fit=fit,
+        _seed=seed,
+    )
+
+
+def _job(fit: Fit, number: int, seed: int) -> Outputs:
+    values = replicate(fit, number, seed)
+    return {} if values is None else {"values": values}
+
+
+def _cluster(fit: Fit) -> str:
+    return fit._problem.settings.cluster or "pair"
+
+
 def replicate(fit: Fit, number: int, seed: int) -> np.ndarray | None:
     """The parameters [parameter] under random weights by cluster and fresh draws; ``None`` if not converged.
 
@@ -21,17 +149,14 @@ def replicate(fit: Fit, number: int, seed: int) -> np.ndarray | None:
     decide the result, so replications can run anywhere and in any order.
     """
     problem, rng = fit._problem, np.random.default_rng([seed, number])
-    weights = problem.weights * cluster_weights(rng, len(fit.countries), problem.settings.cluster or "pair")
+    weights = problem.weights * cluster_weights(rng, len(fit.countries), _cluster(fit))
     problem = dataclasses.replace(
-        problem,
+        with_settings(problem, cluster=None),
         weights=weights / weights[problem.used].mean(),
         simulator=dataclasses.replace(problem.simulator, seed=int(rng.integers(2**32))),
-        settings=dataclasses.replace(problem.settings, cluster=None),
     )
-    try:
-        return fit_problem(problem, fit._sources, start=fit._solution.values)._solution.values
-    except ConvergenceError:
-        return None
+    found = attempt(problem, fit._sources, start=fit._solution.values)
+    return found._solution.values if found is not None and found.converged else None
 
 
 def cluster_weights(rng: np.random.Generator, countries: int, cluster: str) -> np.ndarray:

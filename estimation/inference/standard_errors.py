@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from estimation.inference.sandwich import covariance
+from estimation.inference.sandwich import clusters, covariance, lone_directions
 from estimation.inference.uncertainty import Uncertainty
 from estimation.problem import Problem
 from estimation.search import Point, evaluate
@@ -24,6 +24,7 @@ class Linearised(NamedTuple):
     jacobian: np.ndarray  # [moment, direction], weighted, with orthonormal columns
     directions: np.ndarray  # [direction, parameter]
     flat: np.ndarray  # [direction, parameter], the unidentified ones, each one standard error long
+    noise: float  # the root mean square weighted residual
     inverse: np.ndarray  # preconditions the state's fixed point
 
 
@@ -33,10 +34,12 @@ def binding(problem: Problem, values: np.ndarray) -> np.ndarray:
     return rows[rows @ values[problem.specification.free] - floor < 1e-7]
 
 
-def near_solution(problem: Problem, values: np.ndarray, state: np.ndarray, objective: float) -> Linearised:
+def near_solution(
+    problem: Problem, values: np.ndarray, state: np.ndarray, objective: float, *, all_draws: bool = False
+) -> Linearised:
     """Linearise the moments, and set aside the directions in which they hardly move."""
     specification, simulator, settings = problem.specification, problem.simulator, problem.settings
-    if isinstance(simulator, Logit) and (settings.stages == 2 or settings.tie_upstream):
+    if isinstance(simulator, Logit) and (settings.stages == 2 or settings.tie_upstream) and not all_draws:
         # Noise in the Jacobian averages out over the moments, so a few draws serve. It would, however,
         # make untied upstream stages look distinct, so those get all the draws.
         few = 16 * len(problem.countries) * (settings.stages - 1) ** 3
@@ -44,10 +47,7 @@ def near_solution(problem: Problem, values: np.ndarray, state: np.ndarray, objec
     start, jacobian = linearise(problem, problem.kernel(simulator), values, state)
 
     # Measure each coefficient by its effect on log costs, so that a covariate's units do not matter.
-    layout, units = specification.layout, np.ones(len(values))
-    spread = np.sqrt((layout.regressors**2).mean(axis=(2, 3)))
-    units[layout.slopes] = 1 / np.where(spread > 0, spread, 1)
-    units = units[specification.free]
+    units = specification.layout.units(len(values))[specification.free]
     face = units[:, None] * linalg.null_space(binding(problem, values) * units)
     information, axes = np.linalg.eigh(face.T @ (start.curvature / 2) @ face)
     noise = np.sqrt(max(objective / problem.used.sum(), 1e-16))
@@ -56,7 +56,7 @@ def near_solution(problem: Problem, values: np.ndarray, state: np.ndarray, objec
     directions[:, specification.free] = (face @ axes / strength).T
     known = strength > max(noise / _WIDEST, 2e-4)
     scaled = jacobian @ directions[known][:, specification.free].T
-    return Linearised(scaled, directions[known], noise * directions[~known], start.inverse)
+    return Linearised(scaled, directions[known], noise * directions[~known], noise, start.inverse)
 
 
 def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncertainty:
@@ -73,6 +73,9 @@ def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncerta
     matrices = [covariance(local.jacobian, residuals, exporter, importer, name) for name in estimators]
     variances, axes = np.linalg.eigh(matrices)
     sampling = np.sqrt(np.abs(variances))[:, :, None] * (axes.transpose(0, 2, 1) @ local.directions)
+    # What one cluster alone determines cannot be told from that cluster's error.
+    lone = lone_directions(local.jacobian, clusters(exporter, importer, cluster))
+    flat = np.concatenate([local.flat, local.noise * lone @ local.directions])
 
     # Other draws would move the gradient, and with it the estimate by one Newton step.
     gradients = [point.gradient]
@@ -87,4 +90,13 @@ def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncerta
                 )
             gradients.append(gradient)
     steps = (gradients - np.mean(gradients, axis=0)) @ local.directions.T @ local.directions / 2
-    return Uncertainty(sampling, np.sign(variances), steps / np.sqrt(max(len(steps) - 1, 1)), local.flat)
+    return Uncertainty(sampling, np.sign(variances), steps / np.sqrt(max(len(steps) - 1, 1)), flat)
+
+
+def sensitivity(problem: Problem, values: np.ndarray, state: np.ndarray, objective: float) -> np.ndarray:
+    """(G'WG)⁻¹G'W as [moment, parameter], given which constraints bind; NaN where not identified."""
+    local = near_solution(problem, values, state, objective, all_draws=True)
+    found = problem.arrays.root_weights[problem.used][:, None] * local.jacobian @ local.directions
+    known = local.noise**2 * (local.directions**2).sum(axis=0)
+    found[:, (local.flat**2).sum(axis=0) > known + 1e-20] = np.nan
+    return found

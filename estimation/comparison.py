@@ -1,0 +1,218 @@
+"""One model on many tables, or several numbers of stages on each, as one resumable run."""
+
+import dataclasses
+import inspect
+import os
+import re
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.calibration import FLOWS
+from estimation.estimator import estimate, pose
+from estimation.files import load
+from estimation.fit import Fit, Sources
+from estimation.inference.bootstrap import fingerprint, problem_fingerprint
+from estimation.inference.sandwich import clusters
+from estimation.jobs import JobProgress, Outputs, run_jobs
+from estimation.problem import Problem
+from estimation.refit import attempt, pack, unpack
+from multistage.checks import whole
+from multistage.errors import ConvergenceError, InputError, listing, unknown
+from multistage.results import Result, Summary
+from multistage.storage import PathLike, check_destination
+from multistage.tables.read import example_table, read_table
+from multistage.tables.table import WorldTable
+
+FILES = ("comparison.csv", "comparison.json")
+_HEADLINE = ("distance_elasticity", "median_trade_cost", "mean_trade_cost")
+_NUMBERS = [
+    *("objective", "gap", "gap_std_error", "moments", "parameters"),
+    *(name + part for name in _HEADLINE for part in ("", "_std_error")),
+    *(f"rms_{flow}" for flow in FLOWS),
+]
+
+Table = WorldTable | PathLike
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """Fits side by side.
+
+    Attributes:
+        estimates: One row for each table and number of stages. ``gap`` is the objective less the lowest
+            on the same table, and ``run`` is the subfolder in which ``save`` puts the fit.
+        fits: Those that converged, by the table's label and the number of stages.
+    """
+
+    estimates: pd.DataFrame
+    fits: dict[tuple[str, int], Fit]
+    _kind = "comparison"
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if len(failed := self.estimates[~self.estimates["converged"]]):
+            names = listing(f"{row.table} with {row.stages} stages" for row in failed.itertuples())
+            notes.append(f"The search did not converge for {names}. Estimate each alone to see why.")
+        if self.estimates["stages"].nunique() > 1:
+            notes.append(
+                "Two-step weights differ between fits, so their objectives cannot be compared."
+                if any(fit._problem.settings.weights == "two-step" for fit in self.fits.values())
+                else "gap is the objective less the lowest on the same table. One below twice its standard "
+                "error does not tell the two models apart."
+            )
+        each = [fit.notes for fit in self.fits.values()]
+        shared = [note for note in (each[0] if each else []) if all(note in other for other in each)]
+        if any(len(own) > len(shared) for own in each):
+            notes.append("Some fits have notes of their own: print the fit, or see its run.json.")
+        return notes + shared
+
+    def _summary(self) -> Summary:
+        gaps = ["gap", "gap_std_error"] if self.estimates["stages"].nunique() > 1 else []
+        shown = ["table", "year", "stages", "objective", *gaps, _HEADLINE[0], "std_error", _HEADLINE[1]]
+        table = self.estimates.rename(columns={"distance_elasticity_std_error": "std_error"})[shown]
+        table = table.drop(columns=["year"] if table["year"].isna().all() else [])
+        facts = {"Fits": f"{len(self.fits)} converged of {len(table)}"}
+        return Summary("Comparison of fits", facts, {"Estimates": table}, self._notes())
+
+    def _files(self) -> dict[str, Any]:
+        return {"comparison.csv": self.estimates}
+
+    def _record(self) -> dict[str, Any]:
+        return {"converged": bool(self.estimates["converged"].all()), "notes": self._notes()}
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write the table in ``folder``, and each fit as a run in a subfolder."""
+        check_destination(folder, FILES, force)
+        runs = self.estimates.set_index(["table", "stages"])["run"]
+        for key, fit in self.fits.items():
+            place = Path(folder).expanduser() / runs[key]
+            # A run that an interrupted save has already written is left as it is.
+            if force or not (place / "run.json").exists() or fingerprint(load(place)) != fingerprint(fit):
+                fit.save(place, force=force)
+        return super().save(folder, force=force)
+
+
+def compare(
+    tables: Table | Sequence[Table] | Mapping[Any, Table] | None = None,
+    *,
+    stages: int | Sequence[int] | None = None,
+    years: Sequence[int] | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: JobProgress | None = None,
+    **options: Any,
+) -> Comparison:
+    """Estimate on each table with each number of stages. All inputs are checked before the first search.
+
+    Args:
+        tables: World tables or their files, or a mapping from labels to them; by default the example.
+        stages: By default one to four on a single table, and two on several.
+        years: One for each table, to take from the labour file.
+        executor: Any ``concurrent.futures`` executor; by default the jobs run here.
+        checkpoint: A folder that keeps each finished job. Give it again to resume.
+        progress: Called with the number of jobs finished, and of all jobs.
+        options: Those of ``estimate``, apart from ``device``.
+
+    Raises:
+        ConvergenceError: If any search did not converge. Its ``result`` is the comparison, with the others.
+    """
+    labelled = _labelled(example_table() if tables is None else tables)
+    if stages is None:
+        stages = (1, 2, 3, 4) if len(labelled) == 1 else 2
+    counts = [whole("stages", count, 1, 4) for count in np.ravel(stages).tolist()]
+    if not labelled or not counts:
+        raise InputError("There is nothing to compare. Give at least one table and one number of stages.")
+    defaults = {name: x.default for name, x in inspect.signature(estimate).parameters.items()}
+    defaults = {name: defaults[name] for name in inspect.signature(pose).parameters if name != "table"}
+    for name in options.keys() - defaults:
+        raise unknown("option", name, defaults)
+    each_year = [options.get("year")] * len(labelled) if years is None else np.ravel(years).tolist()
+    if len(each_year) != len(labelled):
+        raise InputError(f"There are {len(each_year)} years for {len(labelled)} tables. Give one for each.")
+
+    posed: dict[tuple[str, int], tuple[Problem, Sources]] = {}
+    for (label, table), year in zip(labelled.items(), each_year, strict=True):
+        table = table if isinstance(table, WorldTable) else read_table(table)
+        for count in counts:
+            try:
+                posed[label, count] = pose(table, **defaults | options | {"stages": count, "year": year})
+            except InputError as error:
+                raise InputError(f"{label}, stages {count}: {error}") from None
+    # A job is named by all that decides it, so any comparison can use any other's checkpoint.
+    names = {key: problem_fingerprint(problem) for key, (problem, _) in posed.items()}
+    jobs = {names[key]: arguments for key, arguments in posed.items()}
+    identity = {"task": "compare"}
+    done = run_jobs(
+        _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
+    )
+    fits = {key: fit for key in posed if (fit := unpack(*posed[key], done[names[key]])) and fit.converged}
+
+    rows = [
+        {"table": label, "year": sources.year, "stages": count, "converged": (label, count) in fits}
+        | (_row(fits, label, count) if (label, count) in fits else {})
+        for (label, count), (_, sources) in posed.items()
+    ]
+    columns = ["table", "year", "stages", "converged", *_NUMBERS, "run"]
+    whole_numbers = dict.fromkeys(["year", "moments", "parameters"], "Int64")
+    result = Comparison(pd.DataFrame(rows, columns=columns).astype(whole_numbers), fits)
+    if len(fits) < len(posed):
+        raise ConvergenceError(result._notes()[0], result)
+    return result
+
+
+def _job(problem: Problem, sources: Sources) -> Outputs:
+    return pack(attempt(problem, sources, two_step=problem.settings.weights == "two-step"))
+
+
+def _labelled(tables: Any) -> dict[str, Table]:
+    """Tables under distinct labels that can name a folder on any system."""
+    if isinstance(tables, Mapping):
+        named = [(str(label), table) for label, table in tables.items()]
+    else:
+        listed = [tables] if isinstance(tables, WorldTable | str | os.PathLike) else list(tables)
+        names = [table.name if isinstance(table, WorldTable) else Path(table).name for table in listed]
+        named = [(re.sub(r"(\.[a-zA-Z]\w{1,3})+$", "", n), t) for n, t in zip(names, listed, strict=True)]
+    found: dict[str, Table] = {}
+    for place, (label, table) in enumerate(named, 1):
+        while _slug(label).casefold() in {_slug(other).casefold() for other in found}:
+            label = f"{label}-{place}"
+        found[label] = table
+    return found
+
+
+def _slug(label: str) -> str:
+    return re.sub(r"[^\w]+", "-", label).strip("-") or "table"
+
+
+def _row(fits: Mapping[tuple[str, int], Fit], label: str, stages: int) -> dict[str, Any]:
+    fit = fits[label, stages]
+    headline, errors = fit.headline, fit.fit_by_flow["rms_log_error"]
+    row = {
+        "objective": fit.objective,
+        "moments": fit.moments,
+        "parameters": fit._problem.specification.free.sum(),
+        **headline["estimate"][list(_HEADLINE)],
+        **headline["std_error"][list(_HEADLINE)].add_suffix("_std_error"),
+        **errors.add_prefix("rms_"),
+        "run": f"{_slug(label)}-stages-{stages}",
+    }
+    if fit._problem.settings.weights != "two-step":
+        best = min((other for key, other in fits.items() if key[0] == label), key=lambda x: x.objective)
+        gaps = _misfit_by_pair(fit) - _misfit_by_pair(best)
+        spread = np.sqrt(len(gaps) * gaps.var(ddof=1)) if fit is not best and len(gaps) > 1 else np.nan
+        row |= {"gap": fit.objective - best.objective, "gap_std_error": spread}
+    return row
+
+
+def _misfit_by_pair(fit: Fit) -> np.ndarray:
+    """Each country pair's part of the objective."""
+    problem = fit._problem
+    squares = problem.weights * (fit._solution.log_shares - problem.arrays.log_shares) ** 2
+    _, exporter, importer = np.nonzero(problem.used)
+    pairs = np.unique(clusters(exporter, importer, "pair"), return_inverse=True)[1]
+    return np.bincount(pairs, squares[problem.used])

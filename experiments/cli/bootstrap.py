@@ -1,0 +1,34 @@
+"""``multistage bootstrap``."""
+
+from typing import Annotated
+
+import typer
+
+from experiments.cli import _jobs, common
+
+
+def bootstrap(
+    run: common.Run,
+    replications: Annotated[int, typer.Option(help="How many times to estimate again.")] = 200,
+    seed: Annotated[int, typer.Option(help="Fixes the weights and the draws.")] = 0,
+    scheduler: _jobs.Scheduler = None,
+    out: common.OutOfRun = None,
+    force: common.Force = False,
+) -> None:
+    """Bootstrap a run's standard errors and intervals. After an interruption the same command resumes.
+
+    Example: multistage bootstrap runs/001 --replications 500
+    """
+    import estimation
+    from estimation.inference.bootstrap import FILES
+
+    fit, folder = estimation.load(run), out or _jobs.run_folder(run)
+    common.check_out(folder, FILES, force)
+    with _jobs.long_run("bootstrap", {"run": run, "seed": seed}, folder, scheduler) as jobs:
+        result = estimation.bootstrap(fit, replications, seed=seed, **jobs)
+        result.save(folder, force=force)
+    common.finish(result, folder)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=common.MODEL)(bootstrap)

@@ -1,0 +1,84 @@
+"""``multistage compare``."""
+
+import glob
+import inspect
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from experiments.cli import _jobs, common, estimate
+from multistage.errors import ConvergenceError, InputError
+
+
+def compare(
+    tables: Annotated[
+        list[Path] | None, typer.Argument(help="World tables. Default: the bundled OECD G20 example.")
+    ] = None,
+    stages: Annotated[
+        str | None, typer.Option(help="As 1,2 or 1-4. Default: 1-4 on one table, 2 on several.")
+    ] = None,
+    years: Annotated[
+        str | None, typer.Option(help="One for each table, for the labour file: 1995-2011 or 2000,2005.")
+    ] = None,
+    scheduler: _jobs.Scheduler = None,
+    *,
+    out: Path | None,
+    force: bool,
+    **options: Any,
+) -> None:
+    """Estimate on many tables or with several numbers of stages, and compare the fits.
+
+    Example: multistage compare wiod_*.csv.gz --labor pwt90.csv --years 1995-2011
+    """
+    import estimation
+    from estimation.comparison import FILES
+
+    common.check_out(out, FILES, force)
+    # Windows shells leave patterns to the program.
+    files = [
+        Path(name) for x in tables or () for name in ([] if x.exists() else sorted(glob.glob(str(x)))) or [x]
+    ]
+    options = estimate.python_options(options) | {
+        "stages": _whole_numbers("--stages", stages),
+        "years": _whole_numbers("--years", years),
+    }
+    failure = None
+    with _jobs.long_run("compare", {"tables": files, **options}, out, scheduler) as jobs:
+        try:
+            result = estimation.compare(files or None, **options, **jobs)
+        except ConvergenceError as error:
+            result, failure = error.result, error
+        folder = result.save(common.folder_for(out), force=force)
+    common.finish(result, folder)
+    if failure:
+        raise failure
+
+
+def _whole_numbers(option: str, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    found: list[int] = []
+    for part in text.split(","):
+        span = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part)
+        if not span or int(span[2] or span[1]) < int(span[1]):
+            raise InputError(
+                f"{option} takes whole numbers or rising ranges, as in 1,2 or 1-4, not {text!r}."
+            )
+        found += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return found
+
+
+def register(app: typer.Typer) -> None:
+    # The model's options are those of `estimate`, declared once.
+    own = [x for x in inspect.signature(compare).parameters.values() if x.kind == x.POSITIONAL_OR_KEYWORD]
+    shared = inspect.signature(estimate.estimate).parameters
+    parameters = own + [x for name, x in shared.items() if name not in ("table", "stages", "year", "device")]
+
+    def command(**options: Any) -> None:
+        compare(**options)
+
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {x.name: x.annotation for x in parameters}
+    app.command("compare", help=compare.__doc__, rich_help_panel=common.MODEL)(command)

@@ -1,0 +1,37 @@
+"""``multistage multistart``."""
+
+from typing import Annotated
+
+import typer
+
+from experiments.cli import _jobs, common
+
+
+def multistart(
+    run: common.Run,
+    starts: Annotated[int, typer.Option(help="How many searches.")] = 10,
+    spread: Annotated[float, typer.Option(help="How far the starts scatter, in log technology.")] = 1.0,
+    seed: Annotated[int, typer.Option(help="Fixes the starts.")] = 0,
+    scheduler: _jobs.Scheduler = None,
+    out: common.OutOfRun = None,
+    force: common.Force = False,
+) -> None:
+    """Search again from scattered starts, and report whether they agree with a run.
+
+    Example: multistage multistart runs/001 --starts 20
+    """
+    import estimation
+    from estimation.inference.starts import FILES
+
+    fit, folder = estimation.load(run), out or _jobs.run_folder(run)
+    common.check_out(folder, FILES, force)
+    with _jobs.long_run(
+        "multistart", {"run": run, "spread": spread, "seed": seed}, folder, scheduler
+    ) as jobs:
+        result = estimation.multistart(fit, starts, spread=spread, seed=seed, **jobs)
+        result.save(folder, force=force)
+    common.finish(result, folder)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=common.MODEL)(multistart)
