@@ -214,5 +214,4 @@ def _misfit_by_pair(fit: Fit) -> np.ndarray:
     problem = fit._problem
     squares = problem.weights * (fit._solution.log_shares - problem.arrays.log_shares) ** 2
     _, exporter, importer = np.nonzero(problem.used)
-    pairs = np.unique(clusters(exporter, importer, "pair"), return_inverse=True)[1]
-    return np.bincount(pairs, squares[problem.used])
+    return np.bincount(clusters(exporter, importer, "pair"), squares[problem.used])

@@ -1,52 +1,61 @@
-"""Sandwich covariances of a least-squares estimator."""
+"""Sandwich covariances of a least-squares estimator, whose Jacobian has been given orthonormal columns."""
 
 import numpy as np
 from scipy import sparse
 
 CLUSTERS = ("pair", "plain", "two-way")
-_LONE = 0.9  # one group's share of the information
-
-
-def sandwich(jacobian: np.ndarray, residuals: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The covariance [parameter, parameter] when errors are independent between ``groups`` [moment].
-
-    It carries the small-sample factor G/(G-1) × (N-1)/(N-K), which is HC1's with one moment a group.
-    """
-    moments, parameters = jacobian.shape
-    found, index = np.unique(groups, return_inverse=True)
-    scores = sparse.csr_array((residuals, (index, np.arange(moments)))) @ jacobian
-    bread = np.linalg.inv(jacobian.T @ jacobian)
-    factor = len(found) / max(len(found) - 1, 1) * (moments - 1) / (moments - parameters)
-    return factor * bread @ (scores.T @ scores) @ bread
-
-
-def covariance(
-    jacobian: np.ndarray, residuals: np.ndarray, exporter: np.ndarray, importer: np.ndarray, cluster: str
-) -> np.ndarray:
-    """The covariance under one of ``CLUSTERS``."""
-    if cluster == "two-way":  # Cameron, Gelbach and Miller; it need not be positive semi-definite
-        both = sandwich(jacobian, residuals, exporter * (importer.max() + 1) + importer)
-        return sandwich(jacobian, residuals, exporter) + sandwich(jacobian, residuals, importer) - both
-    return sandwich(jacobian, residuals, clusters(exporter, importer, cluster))
+_LONE = 0.9  # one cluster's share of the information about a direction
 
 
 def clusters(exporter: np.ndarray, importer: np.ndarray, cluster: str) -> np.ndarray:
-    """Each moment's cluster: itself if ``plain``, and otherwise both directions between two countries."""
+    """Each moment's cluster, from 0: itself if ``plain``, otherwise both directions between two countries."""
     if cluster == "plain":
         return np.arange(len(exporter))
-    size = max(exporter.max(), importer.max()) + 1
-    return np.minimum(exporter, importer) * size + np.maximum(exporter, importer)
+    pairs = np.minimum(exporter, importer) * (importer.max() + exporter.max() + 1) + np.maximum(
+        exporter, importer
+    )
+    return np.unique(pairs, return_inverse=True)[1]
 
 
-def lone_directions(jacobian: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Orthonormal directions [direction, parameter] about which one group holds nearly all information.
+def jackknife(
+    jacobian: np.ndarray, residuals: np.ndarray, groups: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance from leaving out each of the small ``groups`` in turn (CR3), and the lone directions.
 
-    The fit absorbs that group's error along them, so a sandwich would put their variance near zero.
-    The columns of ``jacobian`` must be orthonormal.
+    A few near neighbours weigh heavily in a gravity fit, which therefore hides part of their errors. The
+    jackknife restores that part, unless one group holds nearly all the information about a direction.
+    Those directions come back as orthonormal rows.
     """
-    found = [np.zeros((0, jacobian.shape[1]))]
-    leverage = np.bincount(groups, np.einsum("mk,mk->m", jacobian, jacobian))
-    for group in np.flatnonzero(leverage > _LONE):
-        _, lengths, axes = np.linalg.svd(jacobian[groups == group], full_matrices=False)
-        found.append(axes[lengths**2 > _LONE])
-    return np.linalg.qr(np.concatenate(found).T)[0].T
+    sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
+    present = np.arange(sizes.max()) < sizes[:, None]
+    members = np.zeros(present.shape, int)  # [group, place], padded
+    members[present] = order
+    total, lone = np.zeros((jacobian.shape[1],) * 2), []
+    for part in np.array_split(np.arange(len(sizes)), len(sizes) // 1024 + 1):  # to bound the copy's size
+        rows = jacobian[members[part]] * present[part, :, None]
+        leverage, axes = np.linalg.eigh(rows @ rows.mT)
+        directions = axes.mT @ rows
+        errors = (residuals[members[part]] * present[part])[:, None, :] @ axes
+        moves = (errors / (1 - np.minimum(leverage, _LONE))[:, None, :] @ directions)[:, 0]
+        total += moves.T @ moves
+        lone.append(directions[leverage > _LONE])
+    return total * (len(sizes) - 1) / len(sizes), np.linalg.qr(np.concatenate(lone).T)[0].T
+
+
+def two_way(
+    jacobian: np.ndarray, residuals: np.ndarray, exporter: np.ndarray, importer: np.ndarray
+) -> np.ndarray:
+    """Cameron, Gelbach and Miller's covariance, which need not be positive semi-definite.
+
+    It is not a jackknife, because a country's own parameters are lost when the country is left out.
+    """
+    moments, parameters = jacobian.shape
+
+    def one_way(groups: np.ndarray) -> np.ndarray:
+        found, index = np.unique(groups, return_inverse=True)
+        scores = sparse.csr_array((residuals, (index, np.arange(moments)))) @ jacobian
+        return (
+            scores.T @ scores * len(found) / max(len(found) - 1, 1) * (moments - 1) / (moments - parameters)
+        )
+
+    return one_way(exporter) + one_way(importer) - one_way(exporter * (importer.max() + 1) + importer)

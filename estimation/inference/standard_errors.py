@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from estimation.inference.sandwich import clusters, covariance, lone_directions
+from estimation.inference.sandwich import clusters, jackknife, two_way
 from estimation.inference.uncertainty import Uncertainty
 from estimation.problem import Problem
 from estimation.search import Point, evaluate
@@ -24,7 +24,7 @@ class Linearised(NamedTuple):
     jacobian: np.ndarray  # [moment, direction], weighted, with orthonormal columns
     directions: np.ndarray  # [direction, parameter]
     flat: np.ndarray  # [direction, parameter], the unidentified ones, each one standard error long
-    noise: float  # the root mean square weighted residual
+    noise: np.ndarray  # [direction], the standard error along each if all log shares had like errors
     inverse: np.ndarray  # preconditions the state's fixed point
 
 
@@ -50,13 +50,25 @@ def near_solution(
     units = specification.layout.units(len(values))[specification.free]
     face = units[:, None] * linalg.null_space(binding(problem, values) * units)
     information, axes = np.linalg.eigh(face.T @ (start.curvature / 2) @ face)
-    noise = np.sqrt(max(objective / problem.used.sum(), 1e-16))
     strength = np.sqrt(np.maximum(information, 1e-8))
     directions = np.zeros((len(strength), len(values)))
     directions[:, specification.free] = (face @ axes / strength).T
-    known = strength > max(noise / _WIDEST, 2e-4)
-    scaled = jacobian @ directions[known][:, specification.free].T
-    return Linearised(scaled, directions[known], noise * directions[~known], noise, start.inverse)
+    jacobian = jacobian @ directions[:, specification.free].T
+    noise = _noise(problem, objective, jacobian)
+    known = strength > np.maximum(noise / _WIDEST, 2e-4)
+    flat = noise[~known, None] * directions[~known]
+    return Linearised(jacobian[:, known], directions[known], flat, noise[known], start.inverse)
+
+
+def _noise(problem: Problem, objective: float, jacobian: np.ndarray) -> np.ndarray:
+    """The typical weighted error among the moments that each column of ``jacobian`` moves.
+
+    A small country is not less identified because all of its moments have small weights.
+    """
+    weights = problem.weights[problem.used]
+    weighted = np.einsum("m,mk,mk->k", weights, jacobian, jacobian) + 1e-30
+    plain = np.einsum("mk,mk->k", jacobian, jacobian) + 1e-30
+    return np.sqrt(max(objective / weights.sum(), 1e-16) * weighted / plain)
 
 
 def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncertainty:
@@ -67,15 +79,17 @@ def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncerta
         problem.used
     ]
     _, exporter, importer = np.nonzero(problem.used)
-    # A country's own parameters fit its own cluster's residuals away, which drives their two-way variance
-    # to zero or below. The pair variance therefore stands as a floor.
-    estimators = [cluster, "pair"] if cluster == "two-way" else [cluster]
-    matrices = [covariance(local.jacobian, residuals, exporter, importer, name) for name in estimators]
+    matrix, lone = jackknife(local.jacobian, residuals, clusters(exporter, importer, cluster))
+    matrices = [matrix]
+    if cluster == "two-way":
+        # A country's own parameters fit its own cluster's residuals away, which drives their two-way
+        # variance to zero or below. The pair variance therefore stays as a floor.
+        matrices.append(two_way(local.jacobian, residuals, exporter, importer))
     variances, axes = np.linalg.eigh(matrices)
     sampling = np.sqrt(np.abs(variances))[:, :, None] * (axes.transpose(0, 2, 1) @ local.directions)
     # What one cluster alone determines cannot be told from that cluster's error.
-    lone = lone_directions(local.jacobian, clusters(exporter, importer, cluster))
-    flat = np.concatenate([local.flat, local.noise * lone @ local.directions])
+    lone = _noise(problem, point.objective, local.jacobian @ lone.T)[:, None] * lone
+    flat = np.concatenate([local.flat, lone @ local.directions])
 
     # Other draws would move the gradient, and with it the estimate by one Newton step.
     gradients = [point.gradient]
@@ -97,6 +111,6 @@ def sensitivity(problem: Problem, values: np.ndarray, state: np.ndarray, objecti
     """(G'WG)⁻¹G'W as [moment, parameter], given which constraints bind; NaN where not identified."""
     local = near_solution(problem, values, state, objective, all_draws=True)
     found = problem.arrays.root_weights[problem.used][:, None] * local.jacobian @ local.directions
-    known = local.noise**2 * (local.directions**2).sum(axis=0)
+    known = local.noise**2 @ local.directions**2
     found[:, (local.flat**2).sum(axis=0) > known + 1e-20] = np.nan
     return found
