@@ -1,5 +1,7 @@
 from . import accounting as accounting
 from .economy import Economy as Economy
+from .equilibrium import Equilibrium as Equilibrium
+from .equilibrium import solve_equilibrium as solve_equilibrium
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .sourcing.conditions import Sourcing as Sourcing

@@ -8,7 +8,8 @@ import numpy as np
 from multistage.checks import cost_matrices, is_traced, labels, numbers
 from multistage.errors import InputError, listing, unknown
 from multistage.markets import Primitives
-from multistage.sourcing.simulators import Simulator, as_simulator
+from multistage.sourcing.conditions import Kernel
+from multistage.sourcing.simulators import Simulator, as_simulator, kernel_for
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -104,6 +105,9 @@ class Economy:
             raise unknown("attribute", name, names)
         return dataclasses.replace(self, **changes)
 
+    def _kernel(self) -> Kernel:
+        return kernel_for(as_simulator(self.simulator), len(self.countries), self.stages)
+
     def __repr__(self) -> str:
         return f"Economy of {len(self.countries)} countries ({listing(self.countries)}), {self.stages} stages"
 
@@ -136,9 +140,3 @@ def primitives(economy: Economy) -> Primitives:
         labor=economy.labor,
         trade_balance=economy.trade_balance,
     )
-
-
-def arrays(economy: Economy) -> dict[str, np.ndarray]:
-    """Every numerical attribute by name."""
-    names = (field.name for field in dataclasses.fields(economy))
-    return {name: getattr(economy, name) for name in names if name not in ("countries", "simulator")}

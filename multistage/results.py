@@ -100,6 +100,12 @@ def save_result(
     return save_files(folder, {**files, f"{result._kind}.json": {**record, "files": list(files)}}, force)
 
 
+def long_frame(axes: Mapping[str, Sequence[Any]], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Arrays that share labelled ``axes``, as one row a cell."""
+    index = pd.MultiIndex.from_product([list(labels) for labels in axes.values()], names=list(axes))
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+
+
 def versions() -> dict[str, str]:
     """The versions of the software that decides the numbers."""
     found = {"python": platform.python_version()}

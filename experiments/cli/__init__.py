@@ -20,7 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _module in pkgutil.iter_modules(__path__):
-    if _module.name not in ("__main__", "common"):
+    if _module.name != "common" and not _module.name.startswith("_"):
         importlib.import_module(f"{__name__}.{_module.name}").register(app)
 
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from multistage.errors import ConvergenceError
+from multistage.markets import imbalance
 from multistage.roots import Limits, Root, find_root, jacobian
 
 TOLERANCE = 1e-10
@@ -38,17 +39,6 @@ def settle(update: Callable[[Array, Any], Array], parameters: Any, start: Array)
 
     root = find_root(residual, parameters, start.ravel(), None, _INNER)
     return root.x.reshape(start.shape), root.error
-
-
-def imbalance(exports: Array, imports: Array, deficits: Array, world_growth: Array) -> Array:
-    """Residuals [country] that vanish when trade balances up to ``deficits`` and world GDP is unchanged.
-
-    Labour markets clear exactly when trade balances, but the ratio of trade stays informative near autarky,
-    where labour markets almost clear at any wages. By Walras's law the ratios cannot all be off in one
-    direction, so adding the log growth of world GDP to each pins the numeraire.
-    """
-    inflow = jnp.where(deficits > 0, deficits, 0)
-    return jnp.log((imports + inflow - deficits) / (exports + inflow)) + world_growth
 
 
 def clear_markets(

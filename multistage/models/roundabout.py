@@ -56,8 +56,8 @@ def from_table(table: WorldTable, elasticities: np.ndarray, pooled: bool) -> tup
     if negative := sum(int((block < 0).sum()) for block in blocks):
         size = -sum(block[block < 0].sum() for block in blocks) / table.output.sum()
         notes.append(
-            f"{negative:,} negative cells ({size:.3%} of world output) were set to zero, and output and value "
-            "added were recomputed, because an import share cannot be negative."
+            f"{negative:,} negative cells ({size:.3%} of world output) were set to zero, and output and "
+            "value added were recomputed, because an import share cannot be negative."
         )
     inputs, final = (np.maximum(block, 0) for block in blocks)
     flows = np.stack([inputs.sum(axis=3), final]).transpose(2, 0, 1, 3)

@@ -56,6 +56,12 @@ class ClosedForm(NamedTuple):
         log_shares, log_price = log_sourcing(now, frozen)
         return Sourcing(jnp.exp(jnp.stack(log_shares)), log_price)
 
+    def links(self, now: Conditions) -> list[Array]:
+        return [jnp.ones((len(now.spending),) * 3)] * (len(now.competitiveness) - 1)
+
+    def closed_form(self) -> "ClosedForm":
+        return self
+
 
 def purchases_by_stage(now: Conditions, shares: jax.Array) -> Array:
     """Spending on each stage [stage, destination] that ``shares`` imply, from the last stage back."""

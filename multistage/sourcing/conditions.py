@@ -37,3 +37,11 @@ class Kernel(Protocol):
     def __call__(self, now: Conditions, frozen: Conditions | None = None) -> Sourcing:
         """With ``frozen``, every good keeps the upstream sources that it has under those conditions."""
         ...
+
+    def links(self, now: Conditions) -> list[Array]:
+        """For each upstream stage, its sales [final destination, source, buyer], up to a factor by pair."""
+        ...
+
+    def closed_form(self) -> "Kernel":
+        """A kernel with no draws that behaves much like this one, to start and precondition solvers."""
+        ...

@@ -5,7 +5,7 @@ form, which absorbs the levels of competitiveness and costs; hence nothing overf
 a shift.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +13,48 @@ from jax import Array
 
 from multistage.sourcing.blocks import Blocks, sum_blocks
 from multistage.sourcing.closed_form import log_sourcing
-from multistage.sourcing.conditions import Conditions, Sourcing
+from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
 from multistage.sourcing.elementary import log, reciprocal
+
+
+class Choice(Protocol):
+    """One stage's sourcing in a block of goods, with the sellers' own luck integrated out."""
+
+    def exact(self) -> Array:
+        """The weighted sum of shares [source, destination], over the closed form's."""
+        ...
+
+    def log_total(self) -> Array:
+        """The weighted sum of the log best offer [destination], less Euler's constant."""
+        ...
+
+    def sales(self, receipts: Array, by_destination: bool) -> Array:
+        """Weighted sales [source, draw] or [destination, source, draw], from receipts by pair."""
+        ...
+
+
+class Luck(Protocol):
+    """All that the kernel needs to know of the distribution of productivity. It is a pytree."""
+
+    def first_stage(self, log_shares: Array) -> tuple[Array | None, Array | None]:
+        """``exact`` and ``log_total`` for sellers who differ only in luck. ``None`` is the closed form's."""
+        ...
+
+    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, log_shares: Array) -> Choice:
+        """The choice at a later stage, whose sellers have ``log_gain`` from the price of their input."""
+        ...
+
+    def control(self, log_gain: Array, exposure: Array) -> Array | float:
+        """A weight [buyer, draw] that is independent of where the buyer buys."""
+        ...
+
+    def closed_form(self) -> Kernel: ...
 
 
 class _Scaffold(NamedTuple):
     """What the closed form gives each block: lists of [source, destination] matrices, by stage."""
 
-    shares: list[Array]  # upstream, at the conditions under which sources were chosen
+    log_shares: list[Array]  # for upstream stages, at the conditions under which sources were chosen
     sharp: list[Array]  # upstream, shares^(1/s)
     moved: list[Array] | None  # upstream, `sharp` after the change in costs, when sources are frozen
     exposure: Array  # [country]
@@ -29,48 +63,66 @@ class _Scaffold(NamedTuple):
 class _Sums(NamedTuple):
     """Weighted sums over draws for one stage. A field that the stage does not need is ``None``."""
 
-    exact: Array | None  # share with the stage's own draws integrated out, over the closed form's
-    log_total: Array | None  # of the log of that share's denominator
+    exact: Array | None  # as in Choice
+    log_total: Array | None
     flow: Array | None = None  # smoothed share times the buyer's sales, over `sharp`
     twin: Array | None = None  # smoothed share times the control, over `sharp`
     log_best: Array | None = None  # of the smoothed log maximum
 
 
 class LogitKernel(NamedTuple):
-    """Draws ``e^(-1/s)`` for the upstream stages, at temperature ``s``."""
+    """Draws ``exp(luck / s)`` at temperature ``s``, the upstream stages' first; Fréchet luck is ``-ln e``."""
 
     blocks: Blocks
     temperature: Array
+    luck: Luck
 
     def __call__(self, now: Conditions, frozen: Conditions | None = None) -> Sourcing:
         return _simulate(self, now, frozen)
 
+    def links(self, now: Conditions) -> list[Array]:
+        scaffold = _scaffold(self, now, None)[0]
+        return sum_blocks(
+            lambda e, w: [sums.flow for sums in _block(e, w, self, scaffold, now, True)[:-1]], self.blocks
+        )
 
-@jax.jit
-def _simulate(kernel: LogitKernel, now: Conditions, frozen: Conditions | None) -> Sourcing:
+    def closed_form(self) -> Kernel:
+        return self.luck.closed_form()
+
+
+def _scaffold(
+    kernel: LogitKernel, now: Conditions, frozen: Conditions | None
+) -> tuple[_Scaffold, list[Array], Array]:
+    """The scaffold, and the closed form's log shares and log prices."""
     closed, log_price = log_sourcing(now, frozen)
     chosen = closed if frozen is None else log_sourcing(frozen)[0]
     sharp = [log_shares / kernel.temperature for log_shares in chosen[:-1]]
-    shares = [jnp.exp(log_shares) for log_shares in closed]
-    before = shares if frozen is None else [jnp.exp(log_shares) for log_shares in chosen]
     scaffold = _Scaffold(
-        shares=[*before[:-1], shares[-1]],
+        log_shares=[*chosen[:-1], closed[-1]],
         sharp=[jnp.exp(matrix) for matrix in sharp],
         moved=None if frozen is None else [jnp.exp(m + closed[s] - chosen[s]) for s, m in enumerate(sharp)],
-        exposure=_exposure(before, (now if frozen is None else frozen).spending),
+        exposure=_exposure([jnp.exp(m) for m in chosen], (now if frozen is None else frozen).spending),
     )
-    sums = sum_blocks(lambda e, w: _block(e, w, kernel.temperature, scaffold, now), kernel.blocks)
+    return scaffold, closed, log_price
+
+
+@jax.jit
+def _simulate(kernel: LogitKernel, now: Conditions, frozen: Conditions | None) -> Sourcing:
+    scaffold, closed, log_price = _scaffold(kernel, now, frozen)
+    sums = sum_blocks(lambda e, w: _block(e, w, kernel, scaffold, now, False), kernel.blocks)
+    sums[0] = _Sums(*kernel.luck.first_stage(scaffold.log_shares[0]), *sums[0][2:])
 
     # Each upstream flow is corrected by the ratio of an exact share to its simulated twin, and the log
     # price by the known mean of the log maximum.
+    shares = []
     excess = surprise = jnp.zeros_like(log_price)
     for stage, total in enumerate(sums):
-        flows = shares[stage] if total.exact is None else shares[stage] * total.exact
+        flows = jnp.exp(closed[stage]) * (1 if total.exact is None else total.exact)
         if total.flow is not None:
             flows = flows * total.flow * reciprocal(total.twin)
-        shares[stage] = flows * reciprocal(flows.sum(axis=0, keepdims=True))
+        shares.append(flows * reciprocal(flows.sum(axis=0, keepdims=True)))
         if total.log_total is not None:
-            weights = shares[stage] if total.flow is None else scaffold.shares[stage]
+            weights = shares[stage] if total.flow is None else jnp.exp(scaffold.log_shares[stage])
             excess = total.log_total + now.input_share[stage] * surprise @ weights
         if total.log_best is not None:
             surprise = excess - total.log_best
@@ -78,50 +130,44 @@ def _simulate(kernel: LogitKernel, now: Conditions, frozen: Conditions | None) -
 
 
 def _block(
-    draws: Array, weights: Array, temperature: Array, scaffold: _Scaffold, now: Conditions
+    draws: Array, weights: Array, kernel: LogitKernel, scaffold: _Scaffold, now: Conditions, chains: bool
 ) -> list[_Sums]:
-    """One block of goods: prices go down the chain, then sales come back up."""
-    sums, offers = [], []
-    exact: Array | None
-    log_total: Array | None
-    gain = carried = change = None  # of a producer from the price of its input: u, u^(1/s) and its hat
-    for stage, own in enumerate(draws):
-        theta = now.input_share[stage + 1]
-        exact, log_total = (None, None) if gain is None else _exact(gain, weights, scaffold.shares[stage])[:2]
-        offer = own if carried is None else own * carried  # v
-        best = scaffold.sharp[stage].T @ offer  # U
-        log_best = log(best)
-        gain, inverse = jnp.exp(theta * temperature * log_best), reciprocal(best)
-        # The price that a buyer pays is independent of where it buys, so any function of it can weight
-        # the twin. This one mimics how the buyer's sales respond to that price.
-        control = gain * reciprocal(gain + scaffold.exposure[:, None]) if stage == 0 else 1.0
+    """One block of goods: prices go down the chain, then sales come back up.
+
+    With ``chains``, sales and flows have a leading axis for the final destination.
+    """
+    sums, offers, luck, temperature = [], [], kernel.luck, kernel.temperature
+    exact = log_total = None
+    log_gain = log_change = None  # of a producer from the price of its input: ln u, and its frozen change
+    for stage, sharp in enumerate(scaffold.sharp):
+        theta, offer = now.input_share[stage + 1], draws[stage]  # v
+        if log_gain is not None:
+            choice = luck.choose(draws, weights, stage, log_gain, scaffold.log_shares[stage])
+            exact, log_total = choice.exact(), choice.log_total()
+            offer = offer * jnp.exp(log_gain * (1 / temperature))
+        best = sharp.T @ offer  # U
+        log_best, inverse = log(best), reciprocal(best)
+        log_gain = theta * temperature * log_best
+        control = luck.control(log_gain, scaffold.exposure) if stage == 0 else 1.0
         twin = offer @ (weights[None, :] * control * inverse).T
         sums.append(_Sums(exact, log_total, None, twin, temperature * (log_best @ weights)))
-        if stage + 1 < len(draws):
-            carried = jnp.exp(theta * log_best)
         if scaffold.moved is not None:
-            offer = offer if change is None else offer * jnp.exp(theta * log(change))
+            offer = offer if log_change is None else offer * jnp.exp(theta * log_change)
             moved = scaffold.moved[stage].T @ offer
-            change, inverse = moved * inverse, reciprocal(moved)
+            log_change, inverse = log(moved * inverse), reciprocal(moved)
         offers.append((offer, inverse))
 
-    assert gain is not None
-    gain = gain if change is None else gain * change
-    exact, log_total, inverse_total = _exact(gain, weights, scaffold.shares[-1])
-    sales = gain * ((scaffold.shares[-1] * now.receipts[-1] * now.spending[None, :]) @ inverse_total)
+    assert log_gain is not None
+    log_gain = log_gain if log_change is None else log_gain + log_change
+    choice = luck.choose(draws, weights, len(offers), log_gain, scaffold.log_shares[-1])
+    sales = choice.sales(now.receipts[-1] * now.spending[None, :], chains)
     for stage, (offer, inverse) in reversed(list(enumerate(offers))):
-        demand = sales * inverse
-        sums[stage] = sums[stage]._replace(flow=offer @ demand.T)
+        demand = sales * jnp.broadcast_to(inverse, sales.shape)
+        sums[stage] = sums[stage]._replace(flow=jnp.einsum("ir,...jr->...ij", offer, demand))
         if stage > 0:
-            sales = offer * (((scaffold.moved or scaffold.sharp)[stage] * now.receipts[stage]) @ demand)
-    return [*sums, _Sums(exact, log_total)]
-
-
-def _exact(gain: Array, weights: Array, shares: Array) -> tuple[Array, Array, Array]:
-    """A stage with its own Fréchet draws integrated out: sums of u/Φ and ln Φ, and ω/Φ by draw."""
-    total = shares.T @ gain
-    inverse = weights[None, :] * reciprocal(total)
-    return gain @ inverse.T, log(total) @ weights, inverse
+            paid = (scaffold.moved or scaffold.sharp)[stage] * now.receipts[stage]
+            sales = jnp.broadcast_to(offer, sales.shape) * jnp.einsum("ij,...jr->...ir", paid, demand)
+    return [*sums, _Sums(choice.exact(), choice.log_total())]
 
 
 def _exposure(shares: list[Array], spending: Array) -> Array:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from multistage.sourcing.blocks import Blocks, sum_blocks
-from multistage.sourcing.conditions import Conditions, Sourcing
+from multistage.sourcing.closed_form import ClosedForm
+from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
 from multistage.sourcing.elementary import log, reciprocal
 
 # A source's odds stop falling at exp(-150), so that products of shares along a chain stay above zero.
@@ -22,6 +23,12 @@ class PaperKernel(NamedTuple):
 
     def __call__(self, now: Conditions, frozen: Conditions | None = None) -> Sourcing:
         return _simulate(self, now, frozen)
+
+    def links(self, now: Conditions) -> list[Array]:
+        return sum_blocks(lambda e, w: _links(e, w, self.smoothing, now), self.blocks)
+
+    def closed_form(self) -> Kernel:
+        return ClosedForm()
 
 
 @jax.jit
@@ -38,10 +45,10 @@ def _delivered(conditions: Conditions, stage: int, draws: Array, log_input: Arra
     return jnp.exp(conditions.log_costs[stage])[:, :, None] * jnp.exp(log_price)[:, None, :]
 
 
-def _block(
-    draws: Array, weights: Array, smoothing: Array, now: Conditions, frozen: Conditions | None
-) -> tuple[Array, Array]:
-    """One block of goods: prices by hard minimum down the chain, then smoothed sales back up."""
+def _prices(
+    draws: Array, smoothing: Array, now: Conditions, frozen: Conditions | None
+) -> tuple[list[Array], Array]:
+    """Down the chain by hard minima: odds [source, destination, good] by stage, and the last log price."""
     odds = []
     log_input = log_input_before = None
     for stage, own in enumerate(draws):
@@ -57,10 +64,29 @@ def _block(
         odds.append(jnp.exp(jnp.maximum(gap, _LOWEST_LOG_ODDS)))
 
     assert log_input is not None
+    return odds, log_input
+
+
+def _block(
+    draws: Array, weights: Array, smoothing: Array, now: Conditions, frozen: Conditions | None
+) -> tuple[Array, Array]:
+    """One block of goods: prices go down the chain, then smoothed sales come back up."""
+    odds, log_price = _prices(draws, smoothing, now, frozen)
     flows = []
     demand = now.spending[:, None] * weights[None, :]
     for stage in reversed(range(len(draws))):
         demand = demand * reciprocal(odds[stage].sum(axis=0))
         flows.append((odds[stage] * demand[None]).sum(axis=2))
         demand = (odds[stage] * now.receipts[stage][:, :, None] * demand[None]).sum(axis=1)
-    return jnp.stack(flows[::-1]), log_input @ weights
+    return jnp.stack(flows[::-1]), log_price @ weights
+
+
+def _links(draws: Array, weights: Array, smoothing: Array, now: Conditions) -> list[Array]:
+    """The same sales, kept apart by final destination."""
+    shares = [x * reciprocal(x.sum(axis=0))[None] for x in _prices(draws, smoothing, now, None)[0]]
+    sales = jnp.einsum("jkr,jk,k,r->kjr", shares[-1], now.receipts[-1], now.spending, weights)
+    links = []
+    for stage in reversed(range(len(draws) - 1)):
+        links.append(jnp.einsum("ijr,kjr->kij", shares[stage], sales))
+        sales = jnp.einsum("ijr,kjr->kir", shares[stage] * now.receipts[stage][:, :, None], sales)
+    return links[::-1]

@@ -14,6 +14,7 @@ from multistage.sourcing.blocks import in_blocks
 from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Kernel
 from multistage.sourcing.draws import FEWEST_PER_DIMENSION, default_draws, plain_draws, tail_draws
+from multistage.sourcing.frechet import FrechetLuck
 from multistage.sourcing.logit import LogitKernel
 from multistage.sourcing.paper import PaperKernel
 
@@ -50,7 +51,7 @@ class Logit:
         values, weights = tail_draws((stages - 1) * countries, self._count(countries, stages), self.seed)
         values **= -1 / self.temperature
         blocks = in_blocks(values, weights, countries, max(512, 2**16 // countries))
-        return LogitKernel(blocks, jax.device_put(np.float64(self.temperature)))
+        return LogitKernel(blocks, jax.device_put(np.float64(self.temperature)), FrechetLuck())
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

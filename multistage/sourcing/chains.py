@@ -1,0 +1,38 @@
+"""The value of each chain: who sells a stage to whom, for goods that end up where."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from multistage.sourcing.closed_form import purchases_by_stage
+from multistage.sourcing.conditions import Conditions, Kernel
+from multistage.sourcing.elementary import reciprocal
+
+_ROUNDS = 40  # of proportional fitting; the margins start within simulation error of each other
+
+
+@jax.jit
+def first_links(kernel: Kernel, now: Conditions, shares: Array) -> Array:
+    """Sales of stage 1 [source, buyer, final destination], scaled to agree with the flows of ``shares``."""
+    purchases = purchases_by_stage(now, shares)
+    sales = shares[-1] * now.receipts[-1] * now.spending[None, :]  # [seller, final destination]
+    for stage, raw in reversed(list(enumerate(kernel.links(now)))):
+        destinations = sales * reciprocal(sales.sum(axis=1, keepdims=True))
+        chains = _fit_margins(raw.transpose(1, 2, 0), shares[stage], destinations)
+        chains = chains * now.receipts[stage][:, :, None]
+        sales = jnp.einsum("ijk,j->ik", chains, sales.sum(axis=1))
+    return chains * purchases[0][None, :, None]
+
+
+def _fit_margins(raw: Array, sources: Array, destinations: Array) -> Array:
+    """Scale ``raw`` [i, j, k] so that it sums to ``sources`` [i, j] and to ``destinations`` [j, k]."""
+    raw = raw * reciprocal(raw.sum(axis=2, keepdims=True))
+
+    def rows(columns: Array) -> Array:
+        return sources * reciprocal(jnp.einsum("ijk,jk->ij", raw, columns))
+
+    def improve(_: int, columns: Array) -> Array:
+        return destinations * reciprocal(jnp.einsum("ijk,ij->jk", raw, rows(columns)))
+
+    columns = lax.fori_loop(0, _ROUNDS, improve, jnp.ones_like(destinations))
+    return raw * rows(columns)[:, :, None] * columns[None]

@@ -1,0 +1,49 @@
+"""Fréchet productivity in the ``logit`` kernel: a stage's own draws integrate out in closed form."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from multistage.sourcing.closed_form import ClosedForm
+from multistage.sourcing.conditions import Kernel
+from multistage.sourcing.elementary import log, reciprocal
+
+
+class _Choice:
+    """Eaton and Kortum's shares for each good, ``P u / Φ``."""
+
+    def __init__(self, weights: Array, gain: Array, shares: Array) -> None:
+        self.weights, self.gain, self.shares = weights, gain, shares
+        self.total = shares.T @ gain  # Φ
+        self.inverse = weights[None, :] * reciprocal(self.total)
+
+    def exact(self) -> Array:
+        return self.gain @ self.inverse.T
+
+    def log_total(self) -> Array:
+        return log(self.total) @ self.weights
+
+    def sales(self, receipts: Array, by_destination: bool) -> Array:
+        if by_destination:
+            return self.gain[None] * (self.shares * receipts).T[:, :, None] * self.inverse[:, None, :]
+        return self.gain * ((self.shares * receipts) @ self.inverse)
+
+
+class FrechetLuck(NamedTuple):
+    """The ``Luck`` of the paper's model."""
+
+    def first_stage(self, log_shares: Array) -> tuple[None, None]:
+        return None, None
+
+    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, log_shares: Array) -> _Choice:
+        return _Choice(weights, jnp.exp(log_gain), jnp.exp(log_shares))
+
+    def control(self, log_gain: Array, exposure: Array) -> Array:
+        # The price that a buyer pays is independent of where it buys, so any function of it can weight
+        # the twin. This one mimics how the buyer's sales respond to that price.
+        gain = jnp.exp(log_gain)
+        return gain * reciprocal(gain + exposure[:, None])
+
+    def closed_form(self) -> Kernel:
+        return ClosedForm()
