@@ -1,0 +1,3 @@
+from . import counterfactual as counterfactual
+from . import fit as fit
+from . import sweep as sweep

@@ -1,0 +1,172 @@
+"""``multistage sweep``, ``counterfactual``, ``report`` and ``run``: what to do with a fit."""
+
+import contextlib
+import inspect
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from experiments.cli import _jobs, common, estimate
+from multistage.errors import ConvergenceError
+
+Scales = Annotated[
+    str | None, typer.Option(help="Factors on foreign costs, as 0.75,1,1.3. Default: 15 from 0.7 to 1.4.")
+]
+Balanced = Annotated[
+    bool, typer.Option("--balanced/--keep-imbalances", help="Close trade imbalances first, or hold them.")
+]
+Floor = Annotated[bool, typer.Option(help="Hold at one any cost that would fall below it.")]
+Bands = Annotated[str | None, typer.Option(metavar="delta|bootstrap", help="Add 95% confidence bands.")]
+Replications = Annotated[int, typer.Option(help="Of the bootstrap.")]
+Seed = Annotated[int, typer.Option(help="Fixes the bootstrap.")]
+Scenario = Annotated[Path, typer.Argument(help="A TOML file of changes in costs, tariffs or technology.")]
+
+
+def sweep(
+    run: common.Run,
+    scales: Scales = None,
+    balanced: Balanced = True,
+    floor: Floor = True,
+    bands: Bands = None,
+    replications: Replications = 200,
+    seed: Seed = 0,
+    scheduler: _jobs.Scheduler = None,
+    device: common.Device = "auto",
+    out: common.OutOfRun = None,
+    force: common.Force = False,
+) -> None:
+    """Scale all trade costs, and record elasticities, chains and trade over GDP.
+
+    Example: multistage sweep runs/001 --scales 0.75,1,1.3
+    """
+    result, folder = _sweep(**locals())
+    common.finish(result, folder)
+    _require_all(result)
+
+
+def _sweep(
+    run: Path, scales: str | None, out: Path | None, force: bool, scheduler: str | None = None, **options: Any
+) -> tuple[Any, Path]:
+    import experiments
+    from experiments.sweeps.result import FILES
+
+    common.check_out(out or run, FILES, force)
+    options["scales"] = None if scales is None else common.number_list("--scales", scales)
+    with _running("sweep", run, out, scheduler, options) as running, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No convergence")  # it is in the notes and the exit status
+        result = experiments.sweep(run, **options, **running)
+        return result, result.save(out or run, force=force)
+
+
+def _require_all(result: Any) -> None:
+    if result.failed:
+        raise ConvergenceError(result._failure())
+
+
+def counterfactual(
+    run: common.Run,
+    scenario: Scenario,
+    balanced: Balanced = True,
+    floor: Floor = True,
+    bands: Bands = None,
+    replications: Replications = 200,
+    seed: Seed = 0,
+    scheduler: _jobs.Scheduler = None,
+    device: common.Device = "auto",
+    out: common.OutOfRun = None,
+    force: common.Force = False,
+) -> None:
+    """Answer a what-if question: welfare, wages, flows and chains, beside the roundabout model's answer.
+
+    Example: multistage counterfactual runs/001 examples/tariff_war.toml --out runs/tariff_war
+    """
+    import experiments
+    from experiments.what_if.result import FILES
+
+    common.check_out(out or run, FILES, force)
+    options: dict[str, Any] = {"scenario": scenario, "balanced": balanced, "floor": floor, "device": device}
+    options |= {"bands": bands, "replications": replications, "seed": seed}
+    with _running("counterfactual", run, out, scheduler, options) as running:
+        result = experiments.counterfactual(run, **options, **running)
+        folder = result.save(out or run, force=force)
+    common.finish(result, folder)
+    if not result._about["roundabout_converged"]:
+        raise ConvergenceError("The roundabout model did not converge. The multistage results stand.")
+
+
+@contextlib.contextmanager
+def _running(
+    command: str, run: Path, out: Path | None, scheduler: str | None, options: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
+    """A progress line and, for a bootstrap, an executor and a checkpoint."""
+    if (options["bands"] or "").lower() != "bootstrap":
+        with common.status("Opening the run") as show:
+            yield {"progress": show}
+        return
+    deciding = {name: value for name, value in options.items() if name not in ("replications", "device")}
+    with _jobs.long_run(command, {"run": run, **deciding}, out or run, scheduler) as running:
+        yield running
+
+
+def report(
+    run: common.Run, device: common.Device = "auto", out: common.OutOfRun = None, force: common.Force = False
+) -> None:
+    """Write one HTML page: estimates, diagnostics, the paper's figures, and the run's counterfactual.
+
+    It shows the sweep that is saved in RUN, or runs the default one.
+
+    Example: multistage report runs/001
+    """
+    page, folder = _report(run, device, out, force)
+    common.finish(page, folder)
+    if page.notes:
+        raise ConvergenceError(" ".join(page.notes))
+
+
+def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any, Path]:
+    with common.status("Opening the run") as show, warnings.catch_warnings():
+        from experiments import page
+
+        warnings.filterwarnings("ignore", "No convergence")
+        common.check_out(out or run, page.FILES, force)
+        result = page.report(run, device=device, progress=show)
+    return result, result.save(out or run, force=force)
+
+
+def run(
+    *, scales: Scales = None, balanced: Balanced = True, floor: Floor = True, bands: Bands = None, **options: Any
+) -> None:
+    """Estimate, sweep and report, in one go.
+
+    Example: multistage run wiod_2005.csv.gz --out runs/2005
+    """
+    from experiments import bands as banding
+    from experiments import page, sweeps
+
+    # Refuse what the later steps would, before the first has taken its time.
+    sweeps.checked_scales(None if scales is None else common.number_list("--scales", scales))
+    banding.check_method(bands, options["standard_errors"])
+    force, device = options["force"], options["device"]
+    common.check_out(options["out"], [*sweeps.result.FILES, *page.FILES], force)
+
+    fit, folder = estimate.fit_and_save(**options)
+    print(f"{fit}\n", flush=True)
+    curve = _sweep(folder, scales, None, force, balanced=balanced, floor=floor, bands=bands, device=device)[0]
+    written = _report(folder, device, None, force)[0]
+    common.finish(curve, folder)
+    print(f"Open {folder / page.FILES[0]} for the figures.")
+    if written.notes:
+        raise ConvergenceError(" ".join(written.notes))
+
+
+def register(app: typer.Typer) -> None:
+    # `run` takes every option of `estimate`, as well as its own.
+    own = list(inspect.signature(run).parameters.values())[:-1]
+    signature = inspect.Signature([*inspect.signature(estimate.estimate).parameters.values(), *own])
+    run.__signature__ = signature  # type: ignore[attr-defined]
+    run.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
+    for command in (run, sweep, counterfactual, report):
+        app.command(rich_help_panel=common.MODEL)(command)

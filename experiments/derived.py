@@ -1,0 +1,58 @@
+"""Results that are computed from an economy, and saved whole so that a report can show them later."""
+
+import dataclasses
+import hashlib
+import io
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from multistage.errors import InputError
+from multistage.results import Result
+from multistage.storage import PathLike, encode, read_json
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Derived(Result):
+    """``<kind>.npz`` and ``<kind>.json`` hold it whole; its CSV files are there to be read."""
+
+    _arrays: dict[str, np.ndarray]
+    _about: dict[str, Any]  # JSON values
+
+    @property
+    def countries(self) -> tuple[str, ...]:
+        """The economy's countries."""
+        return tuple(self._about["countries"])
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, left out or not solved."""
+        raise NotImplementedError
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        raise NotImplementedError
+
+    def _files(self) -> dict[str, Any]:
+        return {**self._tables(), f"{self._kind}.npz": self._arrays}
+
+    def _record(self) -> dict[str, Any]:
+        checksum = hashlib.sha256(encode(".npz", self._arrays)).hexdigest()
+        return {"derived": True, "notes": self.notes, "settings": self._about, "arrays_sha256": checksum}
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Self:
+        """Open a result that ``save`` or the command line wrote in ``folder``."""
+        path = Path(folder).expanduser() / f"{cls._kind}.json"
+        record = read_json(path, cls._format_version)
+        try:
+            packed = path.with_suffix(".npz").read_bytes()
+            if hashlib.sha256(packed).hexdigest() != record["arrays_sha256"]:
+                raise ValueError(f"{cls._kind}.npz is not the file that {path.name} describes")
+            with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
+                return cls(dict(stored), record["settings"])
+        except (OSError, KeyError, ValueError) as error:
+            raise InputError(
+                f"The {cls._kind} in {path.parent} is damaged ({error!r}). Restore it, or run it again."
+            ) from None

@@ -1,0 +1,55 @@
+"""What an experiment runs on: an economy, a fit, or the folder of a saved fit."""
+
+import hashlib
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.files import load
+from estimation.fit import Fit
+from multistage.economy import Economy, primitives
+from multistage.errors import InputError
+from multistage.markets import Primitives
+from multistage.runtime import AnyArray
+
+Source = Economy | Fit | str | os.PathLike[str]
+
+
+class Subject(NamedTuple):
+    """The economy, and the fit behind it if there is one."""
+
+    economy: Economy
+    fit: Fit | None
+
+    @property
+    def fingerprint(self) -> str:
+        """Tells a result of this economy from one of another. Rounding spares it the last bits of ``exp``."""
+        arrays = [np.asarray(array, np.float32).tobytes() for array in primitives(self.economy)]
+        return hashlib.sha256(b"".join(arrays)).hexdigest()
+
+
+def subject_of(source: Source) -> Subject:
+    """Open ``source``."""
+    if isinstance(source, str | os.PathLike):
+        source = load(source)
+    if isinstance(source, Fit):
+        return Subject(source.economy, source)
+    if not isinstance(source, Economy):
+        raise InputError(
+            f"Give an Economy, a fit or a run's folder, not a {type(source).__name__}. "
+            "estimation.estimate makes a fit from a table."
+        )
+    return Subject(source, None)
+
+
+def with_costs(economy: Primitives, change: AnyArray, floor: bool) -> Primitives:
+    """``economy`` with ``change`` added to its foreign log costs, which ``floor`` keeps at zero or more."""
+    costs = economy.log_costs + change * (1 - np.eye(len(economy.labor)))[None]
+    return economy._replace(log_costs=costs * (costs >= 0) if floor else costs)
+
+
+def floored(economy: Primitives, change: AnyArray) -> int:
+    """How many costs ``change`` would take below one. A pair counts once in each of the two sectors."""
+    below = with_costs(economy, change, False).log_costs < -1e-12
+    return int(below[:-1].any(axis=0).sum() + below[-1].sum())
