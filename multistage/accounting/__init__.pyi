@@ -1,0 +1,1 @@
+from .leontief import Leontief as Leontief
