@@ -1,1 +1,2 @@
 from .leontief import Leontief as Leontief
+from .regions import REGIONS as REGIONS

@@ -1,0 +1,116 @@
+"""One table's measures, as labelled frames."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multistage.accounting.fragmentation import distance_to_complete_fragmentation, split_shares
+from multistage.accounting.leontief import Leontief
+from multistage.accounting.regions import Regions, assign_regions
+from multistage.tables.countries import REST, standard_code
+from multistage.tables.table import WorldTable
+
+NO_OUTPUT = "no output"
+NO_FINAL_OUTPUT = "no final output"
+NO_DISTANCE = "distance undefined"
+
+
+class Accounts(NamedTuple):
+    """What is kept of a table, which is itself dropped before the next is read."""
+
+    frames: dict[str, pd.DataFrame]
+    countries: Sequence[str]
+    industries: Sequence[str]
+    origin: dict[str, Any]
+    notes: list[str]
+
+
+def account(table: WorldTable, regions: Regions, label: str) -> Accounts:
+    """All the measures of ``table``. Every frame starts with a column ``table`` that holds ``label``."""
+    homes, notes = assign_regions(table, regions)
+    leontief = Leontief(table)
+    shares = leontief.chain_shares()
+    final_output = table.final.sum(axis=(2, 3))
+    sold = ~leontief.idle & (final_output > 1e-13 * np.abs(table.final).sum(axis=(2, 3)))
+    if table.manufacturing is None:
+        notes.append(
+            "Manufacturing is not recognised, so all industries are in the sample (--manufacturing)."
+        )
+    named = np.array([standard_code(country) != REST for country in table.countries])
+    sample = np.outer(named, np.isin(table.industries, table.manufacturing or table.industries))
+    distance = distance_to_complete_fragmentation(shares, leontief.value_added.sum(axis=1))
+    reasons = np.select(
+        [leontief.idle, ~sold, np.isnan(distance)], [NO_OUTPUT, NO_FINAL_OUTPUT, NO_DISTANCE], ""
+    )
+
+    rows = {"country": table.countries, "industry": table.industries}
+    parts = {f"{name}_share": part for name, part in split_shares(shares, homes).items()}
+    chain = {"region": np.array(homes)[:, None], "in_sample": sample, "final_output": final_output}
+    frames = {
+        "shares": _frame(rows | {"source": table.countries}, {"share": shares}, sold[:, :, None]),
+        "chains": _frame(rows, chain | parts, sold),
+        "distances": _frame(rows, {"distance": distance}, reasons == ""),
+        "left_out": _frame(rows, {"in_sample": sample, "reason": reasons}, reasons != ""),
+        **_trade(leontief, homes),
+    }
+    for frame in frames.values():
+        frame.insert(0, "table", label)
+    origin = {"name": table.name, "checksum": table.checksum, "manufacturing": table.manufacturing}
+    # Industries that are left out have a frame of their own, and one note for all tables.
+    oddities = leontief.notes[int(leontief.idle.any()) :]
+    return Accounts(frames, table.countries, table.industries, origin, [*oddities, *notes, *table.notes])
+
+
+def _trade(leontief: Leontief, homes: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Exports in gross and value-added terms, and positions along the chain."""
+    table = leontief.table
+    absorbed, gross, content = (
+        leontief.value_added_exports(),
+        leontief.gross_exports(),
+        leontief.export_content(),
+    )
+    abroad = 1 - np.eye(len(table.countries))[:, None, :]
+    amounts = {
+        "output": leontief.output,
+        "value_added": leontief.value_added,
+        "absorbed_at_home": np.einsum("cic->ci", absorbed),
+        "value_added_exports": (absorbed * abroad).sum(axis=2),
+        "gross_exports": gross.sum(axis=2),
+        "domestic_content": np.einsum("cic->ci", content),
+        "foreign_content": (content * abroad).sum(axis=2),
+    }
+    positions = {"upstreamness": leontief.upstreamness(), "downstreamness": leontief.downstreamness()}
+    weights = np.where(leontief.idle, 0, leontief.output)
+    active = weights.any(axis=1)
+    weights[active] /= weights[active].sum(axis=1, keepdims=True)
+    totals = {name: amount.sum(axis=1) for name, amount in amounts.items()}
+    means = {name: (position * weights).sum(axis=1) for name, position in positions.items()}
+    return {
+        "industries": _frame(
+            {"country": table.countries, "industry": table.industries}, amounts | positions, ~leontief.idle
+        ),
+        "countries": _frame(
+            {"country": table.countries}, {"region": np.array(homes)} | totals | means, active
+        ),
+        "exports": _frame(
+            {"origin": table.countries, "destination": table.countries},
+            {"value_added": absorbed.sum(axis=1), "gross_exports": gross.sum(axis=1)},
+            np.array(True),
+        ),
+    }
+
+
+def _frame(
+    axes: Mapping[str, Sequence[str]], columns: Mapping[str, np.ndarray], kept: np.ndarray
+) -> pd.DataFrame:
+    """One row for each true cell of ``kept``. It and the columns are broadcast to the axes."""
+    shape = tuple(map(len, axes.values()))
+    cells = np.nonzero(np.broadcast_to(kept, shape))
+    names = {
+        axis: np.array(axes[axis], dtype=object)[places] for axis, places in zip(axes, cells, strict=True)
+    }
+    return pd.DataFrame(
+        names | {name: np.broadcast_to(column, shape)[cells] for name, column in columns.items()}
+    )
