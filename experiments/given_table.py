@@ -20,3 +20,8 @@ def given_table(source: Any, year: int | None = None, manufacturing: Any = None)
     if year is not None:
         raise InputError(f"A year chooses among a file's tables, but {source.name} is one table. Drop it.")
     return source if manufacturing is None else dataclasses.replace(source, manufacturing=manufacturing)
+
+
+def provenance(table: WorldTable) -> dict[str, Any]:
+    """What a result records of its table."""
+    return {"name": table.name, "sha256": table.checksum}

@@ -1,11 +1,13 @@
 """One table's measures, as labelled frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from experiments.given_table import provenance
+from experiments.labelled_rows import labelled_rows
 from multistage.accounting.fragmentation import distance_to_complete_fragmentation, split_shares
 from multistage.accounting.leontief import Leontief
 from multistage.accounting.regions import Regions, assign_regions
@@ -49,15 +51,15 @@ def account(table: WorldTable, regions: Regions, label: str) -> Accounts:
     parts = {f"{name}_share": part for name, part in split_shares(shares, homes).items()}
     chain = {"region": np.array(homes)[:, None], "in_sample": sample, "final_output": final_output}
     frames = {
-        "shares": _frame(rows | {"source": table.countries}, {"share": shares}, sold[:, :, None]),
-        "chains": _frame(rows, chain | parts, sold),
-        "distances": _frame(rows, {"distance": distance}, reasons == ""),
-        "left_out": _frame(rows, {"in_sample": sample, "reason": reasons}, reasons != ""),
+        "shares": labelled_rows(rows | {"source": table.countries}, {"share": shares}, sold[:, :, None]),
+        "chains": labelled_rows(rows, chain | parts, sold),
+        "distances": labelled_rows(rows, {"distance": distance}, reasons == ""),
+        "left_out": labelled_rows(rows, {"in_sample": sample, "reason": reasons}, reasons != ""),
         **_trade(leontief, homes),
     }
     for frame in frames.values():
         frame.insert(0, "table", label)
-    origin = {"name": table.name, "checksum": table.checksum, "manufacturing": table.manufacturing}
+    origin = provenance(table) | {"manufacturing": table.manufacturing}
     # Industries that are left out have a frame of their own, and one note for all tables.
     oddities = leontief.notes[int(leontief.idle.any()) :]
     return Accounts(frames, table.countries, table.industries, origin, [*oddities, *notes, *table.notes])
@@ -88,29 +90,14 @@ def _trade(leontief: Leontief, homes: Sequence[str]) -> dict[str, pd.DataFrame]:
     totals = {name: amount.sum(axis=1) for name, amount in amounts.items()}
     means = {name: (position * weights).sum(axis=1) for name, position in positions.items()}
     return {
-        "industries": _frame(
+        "industries": labelled_rows(
             {"country": table.countries, "industry": table.industries}, amounts | positions, ~leontief.idle
         ),
-        "countries": _frame(
+        "countries": labelled_rows(
             {"country": table.countries}, {"region": np.array(homes)} | totals | means, active
         ),
-        "exports": _frame(
+        "exports": labelled_rows(
             {"origin": table.countries, "destination": table.countries},
             {"value_added": absorbed.sum(axis=1), "gross_exports": gross.sum(axis=1)},
-            np.array(True),
         ),
     }
-
-
-def _frame(
-    axes: Mapping[str, Sequence[str]], columns: Mapping[str, np.ndarray], kept: np.ndarray
-) -> pd.DataFrame:
-    """One row for each true cell of ``kept``. It and the columns are broadcast to the axes."""
-    shape = tuple(map(len, axes.values()))
-    cells = np.nonzero(np.broadcast_to(kept, shape))
-    names = {
-        axis: np.array(axes[axis], dtype=object)[places] for axis, places in zip(axes, cells, strict=True)
-    }
-    return pd.DataFrame(
-        names | {name: np.broadcast_to(column, shape)[cells] for name, column in columns.items()}
-    )

@@ -96,7 +96,7 @@ class ValueAdded(Result):
         return changes.sort_values("foreign_change", ascending=False, kind="stable", ignore_index=True)
 
     def chain(self, country: str, industry: str) -> pd.DataFrame:
-        """The paper's Table 1: one chain's shares from home, from each region and from elsewhere, by table."""
+        """The paper's Table 1: one chain's shares from home, each region and elsewhere, by table."""
         code = standard_code(find_country(country, list(self.countries["country"].unique())))
         industry = choose("industry", industry, self.industries["industry"].unique())
         shares = self.shares[self.shares["industry"] == industry]

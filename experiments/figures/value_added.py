@@ -1,6 +1,5 @@
 """The figures of Los, Timmer and de Vries (2013), from the result of ``experiments.value_added``."""
 
-import os
 import re
 from collections.abc import Sequence
 
@@ -20,7 +19,7 @@ __all__ = ["distance", "scatter", "shares", "trend"]
 def shares(
     result: ValueAdded, by: str = "country", *, table: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Regional and global shares as stacked bars, by ``country`` or ``product``, in the last or a named table."""
+    """Stacked regional and global shares by ``country`` or ``product``, in the last or a named table."""
     by = choose("grouping", by, ["country", "product"])
     table = result.tables[-1] if table is None else choose("table", str(table), result.tables)
     averages = result.averages(by)
@@ -39,7 +38,7 @@ def shares(
 
 
 def scatter(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = None) -> Axes:
-    """Figures 2 and 4: each chain's ``foreign``, ``regional`` or ``global`` share in the two compared tables."""
+    """Figures 2 and 4: each chain's ``foreign``, ``regional`` or ``global`` share in the two tables."""
     slope = _of_measure(result.slopes, measure).iloc[0]
     pairs = _of_measure(result.pairs, measure)
     short = dict(zip(result.tables, _short(result.tables), strict=True))
@@ -57,7 +56,7 @@ def scatter(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = N
 
 
 def trend(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = None) -> Axes:
-    """Figures 3 and 5: year effects in the ``foreign``, ``regional`` or ``global`` share, with 95% intervals."""
+    """Figures 3 and 5: year effects in the ``foreign``, ``regional`` or ``global`` share, with intervals."""
     rows = _of_measure(result.trends, measure)
     names = _short(result.tables)
     title = f"Year effects in the {rows['measure'].iloc[0]} share"
@@ -129,7 +128,10 @@ def _of_measure(frame: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 
 def _short(tables: Sequence[str]) -> list[str]:
-    """Labels without the words that all start with: wiod2013_1995 becomes 1995."""
-    shared = re.sub(r"[^\W_]*$", "", os.path.commonprefix(list(tables)))
-    short = [label.removeprefix(shared) for label in tables]
-    return short if all(name.isdigit() for name in short) else list(tables)
+    """The year that tells the labels apart, if there is one: wiod2013_1995 becomes 1995."""
+    parts = [re.split(r"(\d+)", label) for label in tables]
+    if len({len(words) for words in parts}) == 1:
+        differing = [words for words in zip(*parts, strict=True) if len(set(words)) > 1]
+        if len(differing) == 1 and all(word.isdigit() and len(word) == 4 for word in differing[0]):
+            return list(differing[0])
+    return list(tables)

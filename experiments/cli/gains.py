@@ -1,0 +1,68 @@
+"""``multistage gains``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from experiments.cli import common
+from multistage.errors import InputError
+
+InputElasticity = Annotated[float, typer.Option(help="The trade elasticity of inputs, theta.")]
+FinalElasticity = Annotated[float, typer.Option(help="The trade elasticity of final goods, sigma - 1.")]
+Scenario = Annotated[
+    Path | None, typer.Option(help="A TOML file of changes in costs, tariffs or technology to solve for.")
+]
+Method = Annotated[str, typer.Option(metavar="exact|log-linear", help="How to solve the scenario.")]
+Tariffs = Annotated[
+    Path | None, typer.Option(help="The tariffs in force before the scenario, in a file of the same format.")
+]
+Balanced = Annotated[bool, typer.Option("--balanced", help="Close all deficits before the scenario.")]
+
+
+def gains(
+    table: common.Table = None,
+    input_elasticity: InputElasticity = 4.25,
+    final_elasticity: FinalElasticity = 4.85,
+    scenario: Scenario = None,
+    method: Method = "exact",
+    tariffs: Tariffs = None,
+    balanced: Balanced = False,
+    year: common.Year = None,
+    out: common.Out = None,
+    force: common.Force = False,
+) -> None:
+    """Measure the gains from trade, and fragmentation's share in them.
+
+    Example: multistage gains wiod_2011.csv.gz --scenario regional_cut.toml --out runs/gains
+    """
+    if scenario is None and (tariffs or balanced or method != "exact"):
+        raise InputError("--method, --tariffs and --balanced concern a scenario. Add --scenario FILE.toml.")
+    if scenario is None and table is not None and table.suffix.lower() == ".toml":
+        raise InputError(f"{table} is in the place of the table. Write --scenario {table}.")
+    with common.status("Reading the table and solving") as show:
+        import experiments
+        from experiments.figures.gains import pictures
+        from multistage.results import save_result
+
+        common.check_out(out, ["gains.csv", "gains.json"], force)
+        options: dict[str, Any] = {
+            "input_elasticity": input_elasticity,
+            "final_elasticity": final_elasticity,
+            "year": year,
+        }
+        result = (
+            experiments.gains(table, **options)
+            if scenario is None
+            else experiments.gains_counterfactual(
+                table, scenario, method=method, tariffs=tariffs, balanced=balanced, **options
+            )
+        )
+        show("Drawing and saving")
+        files = pictures(result)
+        folder = save_result(result, common.folder_for(out), force, files)
+    common.finish(result, folder)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=common.COMPANIONS)(gains)
