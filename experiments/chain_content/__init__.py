@@ -34,7 +34,8 @@ def value_added(
 
     Args:
         tables: A ``WorldTable``, a file, an ``Equilibrium``, or ``None`` for the bundled example; or a list
-            of them in order of time; or a mapping from labels to them. Files are read one at a time.
+            of them in order of time; or a mapping from labels to them; or a counterfactual, for its
+            ``before`` and ``after``. Files are read one at a time.
         regions: Countries by region, or a file with columns ``country`` and ``region``. The default is
             ``multistage.accounting.REGIONS``.
         between: The labels of the two tables to set against each other. Default: the first and the last.
@@ -68,11 +69,13 @@ def value_added(
 
 def _labelled(tables: Any, year: Any) -> dict[str, tuple[Any, int | None]]:
     """Each table's source and year under a distinct label: its file's name, unless the user gives one."""
+    if hasattr(tables, "before") and hasattr(tables, "after"):
+        tables = {"before": tables.before, "after": tables.after}
     if isinstance(tables, Mapping):
         names, sources = list(labels("table", tables)), list(tables.values())
     else:
-        single = isinstance(tables, str | pd.DataFrame) or not isinstance(tables, Iterable)
-        sources = [tables] if single else list(tables)
+        single = isinstance(tables, str | pd.DataFrame) or hasattr(tables, "to_table")
+        sources = list(tables) if isinstance(tables, Iterable) and not single else [tables]
         names = _distinct([_name(source) for source in sources])
     years = list(year) if isinstance(year, Iterable) and not isinstance(year, str) else [year]
     if not sources or not years:

@@ -45,6 +45,8 @@ def compare(accounts: Mapping[str, Accounts], pair: tuple[str, str]) -> tuple[di
             rows["pairs"] += [[*chain, measure, first, last] for chain, first, last in pairs.itertuples()]
             rows["slopes"] += [[measure, *row] for row in _slope(*pairs.to_numpy(float).T)]
             rows["trends"] += [[measure, *row] for row in _trend(chains, list(accounts))]
+            if measure == "foreign":
+                notes += _outliers(pairs)
         for name in ("slopes", "trends"):
             if missing := [measure for measure in MEASURES if all(row[0] != measure for row in rows[name])]:
                 notes.append(f"Too few chains, or none in a region, for {name} in {listing(missing)} shares.")
@@ -74,6 +76,16 @@ def _slope(first: np.ndarray, last: np.ndarray) -> list[list[Any]]:
     # Identical tables give a slope of one and no error, both up to rounding.
     p_value = 2 * special.stdtr(estimate.freedom, -abs(slope - 1) / max(error, _SAME))
     return [[len(first), int((last > first + _SAME).sum()), slope, error, p_value]]
+
+
+def _outliers(pairs: pd.DataFrame) -> list[str]:
+    """Negative value added can push a share far above one, and the unweighted slope with it."""
+    odd = ((pairs < -_SAME) | (pairs > 1 + _SAME)).any(axis=1)
+    if not odd.any():
+        return []
+    names = [f"{country}_{industry}" for country, industry, _ in pairs.index[odd]]
+    rest = "".join(f" Without them it is {row[2]:.3f}." for row in _slope(*pairs[~odd].to_numpy(float).T))
+    return [f"The slope includes chains with a foreign share outside 0 to 100%: {listing(names, 4)}.{rest}"]
 
 
 def _trend(chains: pd.DataFrame, tables: list[str]) -> list[list[Any]]:

@@ -14,7 +14,6 @@ from multistage.errors import InputError, choose
 
 __all__ = ["gap", "losses", "participation", "shares", "welfare"]
 
-_MOST_LABELS = 60
 _MOST_BARS = 25
 _AGAINST = {
     "upstreamness": ("upstreamness", 1, "Upstreamness"),
@@ -32,7 +31,9 @@ def losses(result: Gains | GainsCounterfactual, *, ax: Axes | None = None) -> Ax
         "Fall in the real wage under autarky, log points",
     )
     ax.axline((0, 0), slope=1, **style.GUIDE)
-    return _points(ax, -100 * rows["autarky_gross"], -100 * rows["autarky_value_added"])
+    rows = rows.sort_values("autarky_value_added")
+    # The points crowd along one line, which leaves room to name only the largest losses.
+    return _points(ax, -100 * rows["autarky_gross"], -100 * rows["autarky_value_added"], named=10)
 
 
 def gap(result: Gains | GainsCounterfactual, by: str = "upstreamness", *, ax: Axes | None = None) -> Axes:
@@ -41,21 +42,22 @@ def gap(result: Gains | GainsCounterfactual, by: str = "upstreamness", *, ax: Ax
     column, scale, label = _AGAINST[choose("axis", by, _AGAINST)]
     ax = style.styled(ax, label, "Log points", "Loss by equation 44 less loss by equation 61")
     ax.axhline(0, **style.GUIDE)
-    return _points(ax, scale * rows[column], 100 * (rows["autarky_gross"] - rows["autarky_value_added"]))
+    gaps = (rows["autarky_gross"] - rows["autarky_value_added"]).sort_values(key=abs, ascending=False)
+    return _points(ax, scale * rows.loc[gaps.index, column], 100 * gaps, named=45)
 
 
 def shares(result: Gains | GainsCounterfactual, *, ax: Axes | None = None) -> Axes:
     """The gross and net shares of fragmentation in each country's gains from trade."""
     rows = _autarky(result).sort_values("net_share", ascending=False)
     ax = style.styled(ax, "", "Percent", "Fragmentation's share in the gains from trade")
-    return _bars(ax, rows, {"gross_share": "Gross", "net_share": "Net of its cost"}, _MOST_LABELS)
+    return _bars(ax, rows, {"gross_share": "Gross", "net_share": "Net of its cost"})
 
 
 def welfare(result: GainsCounterfactual, *, ax: Axes | None = None) -> Axes:
     """Table 2: the changes in real wages and real spending, for the 25 most affected countries."""
     rows = _most_affected(result)
     ax = style.styled(ax, "", "Log change × 100", f"Welfare: {result.settings['name']}")
-    return _bars(ax, rows, {"real_wage": "Real wage", "real_spending": "Real spending"}, _MOST_BARS)
+    return _bars(ax, rows, {"real_wage": "Real wage", "real_spending": "Real spending"})
 
 
 def participation(result: GainsCounterfactual, *, ax: Axes | None = None) -> Axes:
@@ -67,7 +69,7 @@ def participation(result: GainsCounterfactual, *, ax: Axes | None = None) -> Axe
         "forward_participation": "Forward: value added completed abroad",
         "backward_participation": "Backward: foreign output per final good",
     }
-    return _bars(ax, rows, labels, _MOST_BARS)
+    return _bars(ax, rows, labels)
 
 
 def pictures(result: Gains | GainsCounterfactual) -> dict[str, bytes]:
@@ -99,19 +101,20 @@ def _most_affected(result: GainsCounterfactual) -> pd.DataFrame:
     return rows.loc[rows["real_wage"].abs().nlargest(_MOST_BARS).index].sort_values("real_wage")[::-1]
 
 
-def _points(ax: Axes, x: pd.Series, y: pd.Series) -> Axes:
+def _points(ax: Axes, x: pd.Series, y: pd.Series, named: int) -> Axes:
+    """A scatter, in which the first points bear their names."""
     ax.scatter(x, y, s=16, linewidths=0, color=style.COLORS[0], zorder=2)
-    if 0 < len(x) <= _MOST_LABELS:
-        style.label_points(ax, x, y, list(x.index))
+    if len(x):
+        style.label_points(ax, x[:named], y[:named], list(x.index[:named]))
     return ax
 
 
-def _bars(ax: Axes, rows: pd.DataFrame, labels: Mapping[str, str], most: int) -> Axes:
+def _bars(ax: Axes, rows: pd.DataFrame, labels: Mapping[str, str]) -> Axes:
     width = 0.8 / len(labels)
     for n, (column, label) in enumerate(labels.items()):
         ax.bar(np.arange(len(rows)) + (n + 0.5) * width - 0.4, 100 * rows[column], width, label=label)
     ax.axhline(0, color="0.3", linewidth=0.7)
-    name_ticks(ax, list(rows.index), most)
+    name_ticks(ax, list(rows.index), most=60)
     ax.grid(False, axis="x")
     low, high = ax.get_ylim()
     ax.set_ylim(top=high + 0.08 * len(labels) * (high - low))  # room for the legend

@@ -1,5 +1,6 @@
 """Regions, within which foreign value added counts as regional."""
 
+import os
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
@@ -31,8 +32,10 @@ def read_regions(source: Regions | PathLike | None) -> dict[str, tuple[str, ...]
     """Checked regions, from a mapping, from a file with columns country and region, or the built-in ones."""
     if source is None:
         source = REGIONS
-    elif not isinstance(source, Mapping):
+    elif isinstance(source, str | os.PathLike):
         source = _from_file(source)
+    elif not isinstance(source, Mapping):
+        raise InputError('Give the regions as a file, or as a mapping like {"Americas": ["USA", "BRA"]}.')
     homes: dict[str, str] = {}
     for region, countries in zip(labels("region", source), source.values(), strict=True):
         if isinstance(countries, str) or not hasattr(countries, "__len__") or not len(countries):
