@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 
 def labelled_rows(
-    axes: Mapping[str, Sequence[str]], columns: Mapping[str, np.ndarray], kept: np.ndarray | bool = True
+    axes: Mapping[str, Sequence[str]], columns: Mapping[str, np.ndarray], kept: ArrayLike = True
 ) -> pd.DataFrame:
     """One row for each true cell of ``kept``. It and the columns are broadcast to the axes."""
     shape = tuple(map(len, axes.values()))
