@@ -141,6 +141,7 @@ def compare(
         for count in counts:
             try:
                 posed[label, count] = pose(table, **defaults | options | {"stages": count, "year": year})
+                posed[label, count][0].constraints()  # checks the fixed values
             except InputError as error:
                 raise InputError(f"{label}, stages {count}: {error}") from None
     # A job is named by all that decides it, so any comparison can use any other's checkpoint.
