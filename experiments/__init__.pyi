@@ -3,13 +3,13 @@ from . import figures as figures
 from .chain_content import value_added as value_added
 from .factor_proportions import fragmentation as fragmentation
 from .factor_proportions import fragmentation_sweep as fragmentation_sweep
-from .studies.recovery import recover as recover
-from .trade_gains import gains as gains
-from .trade_gains import gains_counterfactual as gains_counterfactual
 from .page import report as report
 from .stage_advantage import remove_comparative_advantage as remove_comparative_advantage
+from .studies.recovery import recover as recover
 from .sweeps import sweep as sweep
 from .sweeps.result import Sweep as Sweep
+from .trade_gains import gains as gains
+from .trade_gains import gains_counterfactual as gains_counterfactual
 from .what_if import counterfactual as counterfactual
 from .what_if.result import Counterfactual as Counterfactual
 from .what_if.roundabout import roundabout as roundabout

@@ -69,7 +69,11 @@ class Bands:
         else:
             draws = self._bootstrap(outcome, np.isfinite(estimate))
             bands = np.stack([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
-            record |= {"replications": len(draws), "failed": self.replications - len(draws), "seed": self.seed}
+            record |= {
+                "replications": len(draws),
+                "failed": self.replications - len(draws),
+                "seed": self.seed,
+            }
         record["missing"] = int((np.isnan(bands[0]) & np.isfinite(estimate)).sum())
         return np.where(np.isfinite(estimate), bands, np.nan), record
 

@@ -36,7 +36,9 @@ class StageAdvantage(Derived):
         table, facts = self.table, {}
         if "data" in table:
             found = table.corr()["data"]
-            facts["Correlation with the data"] = f"{found['model']:.2f}, and {found['equalised']:.2f} without it"
+            facts["Correlation with the data"] = (
+                f"{found['model']:.2f}, and {found['equalised']:.2f} without it"
+            )
         tables = {"Final goods' share of manufacturing exports": table.sort_values("advantage")}
         return Summary("Comparative advantage across stages", facts, tables, self.notes)
 

@@ -145,3 +145,19 @@ def counted_world(count=6, stages=2, seed=3, goods=500_000):
         alpha=alpha,
         log_technology=log_technology - log_technology[:, :1],
     )
+
+
+def small_economy(seed=0, stages=2, tariffs=0.0, imbalance=0.0):
+    """Four unlike countries with costs low enough that a count sees every chain."""
+    rng = np.random.default_rng(seed)
+    competitiveness, costs, size = random_sourcing(4, stages, seed, level=1.7, spread=0.4)
+    return multistage.Economy(
+        countries=["A", "B", "C", "D"],
+        technology=np.exp(competitiveness),
+        trade_costs=costs,
+        labor=size,
+        final_share=rng.uniform(0.2, 0.4, 4),
+        tariffs=tariffs * rng.random((stages, 4, 4)) * (1 - np.eye(4)),
+        tariffs_non=tariffs,
+        trade_balance=imbalance * np.array([1, -1, 0.5, -0.5]),
+    )

@@ -53,6 +53,7 @@ def _sweep(
     import experiments
     from experiments.sweeps.result import FILES
 
+    run = _jobs.run_folder(run)
     common.check_out(out or run, FILES, force)
     options["scales"] = None if scales is None else common.number_list("--scales", scales)
     with _running("sweep", run, out, scheduler, options) as running, warnings.catch_warnings():
@@ -86,6 +87,7 @@ def counterfactual(
     import experiments
     from experiments.what_if.result import FILES
 
+    run = _jobs.run_folder(run)
     common.check_out(out or run, FILES, force)
     options: dict[str, Any] = {"scenario": scenario, "balanced": balanced, "floor": floor, "device": device}
     options |= {"bands": bands, "replications": replications, "seed": seed}
@@ -127,6 +129,7 @@ def report(
 
 
 def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any, Path]:
+    run = _jobs.run_folder(run)
     with common.status("Opening the run") as show, warnings.catch_warnings():
         from experiments import page
 
@@ -137,7 +140,12 @@ def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any,
 
 
 def run(
-    *, scales: Scales = None, balanced: Balanced = True, floor: Floor = True, bands: Bands = None, **options: Any
+    *,
+    scales: Scales = None,
+    balanced: Balanced = True,
+    floor: Floor = True,
+    bands: Bands = None,
+    **options: Any,
 ) -> None:
     """Estimate, sweep and report, in one go.
 

@@ -21,7 +21,9 @@ def trade_costs(fit: Fit, ax: Axes | None = None) -> Axes:
     groups = dict(list(costs.groupby("sector")["estimate"]))
     labels = list(groups) if len(groups) > 1 else None
     ax.hist(list(groups.values()), bins=30, color=COLORS[: len(groups)], edgecolor="white", label=labels)
-    ax.axvline(fit.median_trade_cost, color="0.15", linewidth=1.2, label=f"median {fit.median_trade_cost:.2f}")
+    ax.axvline(
+        fit.median_trade_cost, color="0.15", linewidth=1.2, label=f"median {fit.median_trade_cost:.2f}"
+    )
     ax.axvline(fit.mean_trade_cost, color="0.15", linestyle=":", label=f"mean {fit.mean_trade_cost:.2f}")
     legend(ax)
     return ax
@@ -58,11 +60,17 @@ def comparative_advantage(result: StageAdvantage, panel: str = "change", ax: Axe
     """
     table, panel = result.table, choose("panel", panel, ["model", "equalised", "change"])
     if panel == "change":
-        ax = styled(ax, _ADVANTAGE, "Change in final goods' share of exports", "Effect of removing the advantage")
+        ax = styled(
+            ax, _ADVANTAGE, "Change in final goods' share of exports", "Effect of removing the advantage"
+        )
         ax.axhline(0, **GUIDE)
-        return _countries(ax, pd.DataFrame({"x": table["advantage"], "y": table["equalised"] - table["model"]}))
+        return _countries(
+            ax, pd.DataFrame({"x": table["advantage"], "y": table["equalised"] - table["model"]})
+        )
     if "data" not in table:
-        raise InputError("This panel needs the data. Pass remove_comparative_advantage a fit, not an economy.")
+        raise InputError(
+            "This panel needs the data. Pass remove_comparative_advantage a fit, not an economy."
+        )
     title = f"{'With' if panel == 'model' else 'Without'} comparative advantage across stages"
     ax = styled(ax, _IN_DATA, "Final goods' share of exports, model", title)
     ends = table[["data", "model", "equalised"]].stack().agg(["min", "max"])

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -36,6 +38,14 @@ def legend(ax: Axes, **options: Any) -> None:
     """A legend without a frame."""
     for text in ax.legend(frameon=False, fontsize=9, **options).get_texts():
         text.set_parse_math(False)
+
+
+def plain_log_axis(axis: Axis) -> None:
+    """Ordinary numbers on a log axis that spans a decade or two."""
+    low, high = axis.get_data_interval()
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 6 * low else ticker.MaxNLocator(7))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def label_points(ax: Axes, x: ArrayLike, y: ArrayLike, labels: Sequence[str]) -> None:

@@ -14,7 +14,9 @@ _MARKERS = "os^"
 
 def elasticity(sweep: Sweep, ax: Axes | None = None) -> Axes:
     """Figure 5: the mean bilateral elasticity of manufactures, and its spread over pairs."""
-    ax = _curves(sweep, ax, "Trade elasticity of manufactures", "Elasticity", {"elasticity": "Mean over pairs"})
+    ax = _curves(
+        sweep, ax, "Trade elasticity of manufactures", "Elasticity", {"elasticity": "Mean over pairs"}
+    )
     table = sweep.table.sort_values("scale")
     for column, label in (("elasticity_p90", "10th and 90th percentiles"), ("elasticity_p10", None)):
         ax.plot(table["mean_trade_cost"], table[column], color=COLORS[0], linestyle=":", label=label)
@@ -31,7 +33,11 @@ def elasticity_by_use(sweep: Sweep, ax: Axes | None = None) -> Axes:
 def exports_by_use(sweep: Sweep, ax: Axes | None = None) -> Axes:
     """Figure 7: the shares of stage-1 exports that are absorbed, sent on, or sent back."""
     _needs_chains(sweep)
-    lines = {"absorbed": "Absorbed by the importer", "platform": "Export platform", "round_trip": "Round trip"}
+    lines = {
+        "absorbed": "Absorbed by the importer",
+        "platform": "Export platform",
+        "round_trip": "Round trip",
+    }
     return _curves(sweep, ax, "Where stage-1 exports end up", "Share of stage-1 exports", lines)
 
 
@@ -41,7 +47,9 @@ def exports_by_cost(sweep: Sweep, scale: float = 1.0, ax: Axes | None = None) ->
     groups = sweep.quintiles.drop_duplicates(["scale", "quintile"])
     groups = groups[groups["scale"] == sweep["scale"].iloc[sweep._row(scale)]]
     title = f"Stage-1 exports by quintile of cost, at scale {scale:g}"
-    ax = styled(ax, "Mean cost in the quintile (log scale)", "Share of all stage-1 exports (log scale)", title)
+    ax = styled(
+        ax, "Mean cost in the quintile (log scale)", "Share of all stage-1 exports (log scale)", title
+    )
     weight = groups["exports"] / groups["exports"].sum()
     parts = {
         "Absorbed by the importer": groups["absorbed"],
@@ -79,7 +87,7 @@ def trade_to_gdp(sweep: Sweep, ax: Axes | None = None) -> Axes:
 def _curves(sweep: Sweep, ax: Axes | None, title: str, ylabel: str, lines: Mapping[str, str]) -> Axes:
     table = sweep.table.sort_values("scale")
     costs = table["mean_trade_cost"]
-    wide = costs.max() > 6 * costs.min()
+    wide = bool(costs.max() > 6 * costs.min())
     ax = styled(ax, "Mean trade cost" + " (log scale)" * wide, ylabel, title)
     for (column, label), color, marker in zip(lines.items(), COLORS, _MARKERS, strict=False):
         ax.plot(costs, table[column], color=color, marker=marker, markersize=3.5, label=label)

@@ -76,7 +76,9 @@ def report(
         notes.append(f"Figures 3 and 4 are left out. {error}")
 
     show("Drawing the figures")
-    diagnostics = fit.diagnostics.map(lambda value: f"{value:.4g}" if isinstance(value, float) else str(value))
+    diagnostics = fit.diagnostics.map(
+        lambda value: f"{value:.4g}" if isinstance(value, float) else str(value)
+    )
     diagnostics = diagnostics.rename(lambda name: name.replace("_", " "))
     sections = {
         "Estimates": (fit._summary(), panels.of_fit(fit, advantage)),
@@ -102,7 +104,9 @@ def _belonging(subject: Subject, kind: type[D], given: D | None, folder: Path | 
     if given is None and folder and (folder / f"{kind._kind}.json").exists():
         given = kind.load(folder)
     if given is not None and not isinstance(given, kind):
-        raise InputError(f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}.")
+        raise InputError(
+            f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
+        )
     if given is not None and given._about["economy_sha256"] != subject.fingerprint:
         raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
     return given

@@ -63,7 +63,10 @@ def of_fit(fit: Fit, advantage: StageAdvantage | None) -> list[Figure]:
             "The second panel repeats the first with each country equally good at all stages. As far as the "
             "dots leave the dashed line, comparative advantage explains what countries export. The third "
             "panel shows each country's move.",
-            *(on(figures.fit.comparative_advantage, advantage, name) for name in ("model", "equalised", "change")),
+            *(
+                on(figures.fit.comparative_advantage, advantage, name)
+                for name in ("model", "equalised", "change")
+            ),
         ),
     ]
 
@@ -98,7 +101,10 @@ def of_sweep(sweep: Sweep) -> list[Figure]:
                 "Figure 8. Stage-1 exports by bilateral cost",
                 "Pairs are sorted into fifths by their cost, at the sweep's highest and lowest scale. The "
                 "steeper line is the kind of trade that costs deter more.",
-                *(on(draw.exports_by_cost, sweep, scale) for scale in dict.fromkeys([solved.max(), solved.min()])),
+                *(
+                    on(draw.exports_by_cost, sweep, scale)
+                    for scale in dict.fromkeys([solved.max(), solved.min()])
+                ),
             ),
         ]
     return [

@@ -68,7 +68,9 @@ def sweep(
         baseline = solve_equilibrium(subject.economy, balanced=balanced)
         world, base = baseline._world, baseline._root
         points = walk(world, base, factors, floor, show)
-        arrays = {name: getattr(points, name) for name in ("values", "errors", "bilateral", "exports", "log_real")}
+        arrays = {
+            name: getattr(points, name) for name in ("values", "errors", "bilateral", "exports", "log_real")
+        }
         scaled = [with_costs(world.economy, np.log(factor), floor).log_costs[:-1] for factor in factors]
         arrays |= {
             "scales": factors,
@@ -77,7 +79,9 @@ def sweep(
             "floored": np.array([floor * floored(world.economy, np.log(factor)) for factor in factors]),
         }
         foreign = ~np.eye(len(baseline.countries), dtype=bool)
-        arrays["values"][:, 0] = [np.exp(costs[:, foreign]).mean() for costs in scaled]  # known even if unsolved
+        arrays["values"][:, 0] = [
+            np.exp(costs[:, foreign]).mean() for costs in scaled
+        ]  # known even if unsolved
         scalars = measure(world.economy, base.value).scalars
         settings = {"balanced": bool(balanced), "floor": bool(floor)}
         about: dict[str, Any] = {

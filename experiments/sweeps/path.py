@@ -50,7 +50,9 @@ def at_scale(
     stages = len(economy.input_share) - 1
     full = fixed = reach(world._replace(economy=economy), starts[0], origins[0])
     if stages > 1:
-        fixed = reach(world._replace(economy=economy, frozen=before.markets.conditions), starts[1], origins[1])
+        fixed = reach(
+            world._replace(economy=economy, frozen=before.markets.conditions), starts[1], origins[1]
+        )
     elasticity = twin_elasticity(measure(world.economy, before).scalars, economy.shape)
     twin, ratio = solve_twin(world.economy, before, elasticity, economy)
 
@@ -58,7 +60,9 @@ def at_scale(
     found = measure(economy, after)
     exports = xp.full((len(USES), *economy.log_costs.shape[1:]), np.nan)
     if stages > 1:
-        exports = exports_by_use(first_links(world.kernel, after.markets.conditions, after.markets.shares[:-1]))
+        exports = exports_by_use(
+            first_links(world.kernel, after.markets.conditions, after.markets.shares[:-1])
+        )
     scalars = found.scalars | dict(zip(USES, exports.sum(axis=(1, 2)) / exports.sum(), strict=True))
     scalars["trade_to_gdp_fixed_stages"] = measure(economy, fixed.value).scalars["trade_to_gdp"]
     scalars["trade_to_gdp_roundabout"] = ratio * xp.where(twin.error <= TOLERANCE, 1, np.nan)
@@ -74,9 +78,7 @@ def at_scale(
     )
 
 
-def walk(
-    world: World, base: Root, scales: np.ndarray, floor: bool, progress: Callable[[str], None]
-) -> Point:
+def walk(world: World, base: Root, scales: np.ndarray, floor: bool, progress: Callable[[str], None]) -> Point:
     """Points [scale, ...]. Scales are visited outwards from one, each from its solved neighbours."""
     assert solved(base)
     points: dict[float, Point] = {}

@@ -11,7 +11,14 @@ from multistage.errors import InputError, choose, listing
 from multistage.models.changes import TOLERANCE
 from multistage.results import Summary, long_frame
 
-FILES = ("sweep.csv", "sweep_pairs.csv", "sweep_quintiles.csv", "sweep_welfare.csv", "sweep.npz", "sweep.json")
+FILES = (
+    "sweep.csv",
+    "sweep_pairs.csv",
+    "sweep_quintiles.csv",
+    "sweep_welfare.csv",
+    "sweep.npz",
+    "sweep.json",
+)
 _FLOWS = ("all", "final", "inputs")
 
 
@@ -69,7 +76,9 @@ class Sweep(Derived):
         arrays, foreign = self._arrays, ~np.eye(len(self.countries), dtype=bool)
         order = np.argsort(arrays["baseline_costs"][foreign], kind="stable")
         groups = np.array_split(order, min(5, len(order)))
-        costs = np.stack([arrays["trade_costs"][:, foreign][:, pairs].mean(axis=1) for pairs in groups], axis=1)
+        costs = np.stack(
+            [arrays["trade_costs"][:, foreign][:, pairs].mean(axis=1) for pairs in groups], axis=1
+        )
         uses = np.stack([arrays["exports"][..., foreign][..., pairs].sum(axis=2) for pairs in groups], axis=2)
         columns = {"mean_trade_cost": costs, "exports": uses.sum(axis=1)}
         columns |= dict(zip(USES, uses.swapaxes(0, 1) / uses.sum(axis=1), strict=True))

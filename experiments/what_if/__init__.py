@@ -72,7 +72,9 @@ def counterfactual(
             "price": 100 * (after.prices / before.prices - 1),
             "tariff_revenue": 100 * after.tariff_revenue / (after.wages * world.economy.labor),
             "flows": np.stack([before.flows, after.flows]),
-            "twin_welfare": valid * 100 * np.expm1([other.log_wage - other.log_price, other.log_real_spending]),
+            "twin_welfare": valid
+            * 100
+            * np.expm1([other.log_wage - other.log_price, other.log_real_spending]),
             "twin_flows": valid * other.flows.sum(axis=1),
             **(_chains(before, after) if subject.economy.stages > 1 else {}),
         }

@@ -54,7 +54,9 @@ class Counterfactual(Derived):
         """
         arrays, names = self._arrays, ("real_wage", "real_spending")
         columns = dict(zip(names, arrays["welfare"].T, strict=True))
-        columns |= {f"{name}_roundabout": row for name, row in zip(names, arrays["twin_welfare"], strict=True)}
+        columns |= {
+            f"{name}_roundabout": row for name, row in zip(names, arrays["twin_welfare"], strict=True)
+        }
         columns |= {name: arrays[name] for name in ("wage", "price", "tariff_revenue")}
         columns |= band_columns(names, arrays.get("bands"))
         return pd.DataFrame(columns, pd.Index(self.countries, name="country"))
@@ -72,7 +74,9 @@ class Counterfactual(Derived):
         flows, countries = self._arrays["flows"], self.countries
         before, after = np.stack([flows[:, :-1].sum(axis=1), flows[:, -1]], axis=1)
         other = compared(before, self._arrays["twin_flows"])
-        columns = compared(before, after) | {f"{name}_roundabout": other[name] for name in ("after", "change")}
+        columns = compared(before, after) | {
+            f"{name}_roundabout": other[name] for name in ("after", "change")
+        }
         axes = {"sector": (MANUFACTURING, OTHERS), "exporter": countries, "importer": countries}
         return long_frame(axes, columns)
 
