@@ -19,6 +19,7 @@ from multistage.checks import numbers, whole
 from multistage.errors import ConvergenceError, InputError, choose
 from multistage.results import versions
 from multistage.runtime import find_device, float64, on_device
+from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator
 from multistage.tables.distances import Attached, distances_for, pair_values
 from multistage.tables.labor import labor_for
@@ -39,6 +40,7 @@ def estimate(
     stages: int = 2,
     input_share: float | Sequence[float] | None = None,
     shape: float = 4.12,
+    distribution: Distribution | str = "frechet",
     tie_upstream: bool = True,
     covariates: Sequence[str] | Mapping[str, Any] = (),
     separate_costs: bool = False,
@@ -69,6 +71,7 @@ def estimate(
         stages: Manufacturing stages, one to four.
         input_share: θ, one number or [stage]; by default one less the world's value added over output.
         shape: The Fréchet shape κ.
+        distribution: Of manufacturing productivity: ``"frechet"``, ``"lognormal"`` or a ``Distribution``.
         tie_upstream: With three stages or more, give all but the last one technology.
         covariates: Further terms in log trade costs: ``"border"``, ``"language"`` or other columns of the
             distance file; or a mapping from names to arrays [source, destination].
@@ -111,6 +114,7 @@ def pose(
     stages: int,
     input_share: float | Sequence[float] | None,
     shape: float,
+    distribution: Distribution | str,
     tie_upstream: bool,
     covariates: Sequence[str] | Mapping[str, Any],
     separate_costs: bool,
@@ -166,6 +170,7 @@ def pose(
         weights=inputs["weights"].values,
         simulator=simulator,
         settings=settings,
+        distribution=as_distribution(distribution),
     )
     inputs = {"table": Attached(targets.flows, table.name, table.checksum, tuple(table.notes)), **inputs}
     inputs |= {f"covariate {name}": found for name, found in extra.items()}

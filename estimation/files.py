@@ -15,6 +15,7 @@ from estimation.fit import Fit, Solution, Sources
 from estimation.inference.uncertainty import Uncertainty
 from estimation.problem import Problem, Settings
 from multistage.errors import ConvergenceError, InputError
+from multistage.sourcing.distribution import as_array, from_array
 from multistage.sourcing.simulators import describe, restore
 from multistage.storage import PathLike, encode, read_json, save_files
 
@@ -35,6 +36,7 @@ def save_fit(fit: Fit, folder: PathLike, force: bool) -> Path:
         "distances": problem.distances,
         "covariates": np.array(list(problem.covariates.values())),
         "weights": problem.weights,
+        "distribution": as_array(problem.distribution),
     }
     for prefix, group in (
         ("targets", problem.targets),
@@ -53,6 +55,7 @@ def save_fit(fit: Fit, folder: PathLike, force: bool) -> Path:
         "settings": dataclasses.asdict(problem.settings),
         "simulator": describe(problem.simulator, len(fit.countries), problem.settings.stages),
         **{_key(name): value for name, value in dataclasses.asdict(fit._sources).items()},
+        "distribution": problem.distribution.name,
         "calibration": fit.calibration,
         "countries": fit.countries,
         "covariates": list(problem.covariates),
@@ -105,6 +108,7 @@ def _assemble(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         weights=arrays["weights"],
         simulator=restore(record["simulator"]),
         settings=Settings(**record["settings"]),
+        distribution=from_array(record.get("distribution", "frechet"), arrays.get("distribution", np.zeros(0))),
     )
     if [":".join(name).removesuffix(":") for name in problem.specification.names] != record[
         "parameter_names"

@@ -80,7 +80,7 @@ def slopes(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Slope
         residual, (log_shares, _) = _round(both[count:], (both[:count], arrays, kernel, state))
         return residual, log_shares
 
-    cells = max(arrays.log_shares.size, *(leaf[0].size for leaf in jax.tree.leaves(kernel) if leaf.ndim), 0)
+    cells = max(arrays.log_shares.size, kernel.cells(len(arrays.log_wage)))
     residual, log_shares = jacobian(one_round, jnp.concatenate([values, state]), cells)
     inverse = jnp.linalg.inv(residual[count:].T)
     moves = -residual[:count] @ inverse.T

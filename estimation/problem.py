@@ -14,6 +14,7 @@ from multistage.economy import Economy
 from multistage.errors import InputError
 from multistage.markets import Primitives
 from multistage.sourcing.conditions import Kernel
+from multistage.sourcing.distribution import FRECHET, Distribution
 from multistage.sourcing.simulators import Simulator, kernel_for
 
 # The best fit may have a country make none of a stage. Its log technology then runs off to where the gradient
@@ -60,6 +61,7 @@ class Problem:
     weights: np.ndarray  # [flow, source, destination]; zero for a cell that is not a moment
     simulator: Simulator
     settings: Settings
+    distribution: Distribution = FRECHET
 
     @functools.cached_property
     def specification(self) -> Specification:
@@ -126,7 +128,7 @@ class Problem:
 
     def kernel(self, simulator: Simulator | None = None) -> Kernel:
         """The kernel of the problem's simulator, or of another at the same size."""
-        return kernel_for(simulator or self.simulator, len(self.countries), self.settings.stages)
+        return kernel_for(simulator or self.simulator, len(self.countries), self.settings.stages, self.distribution)
 
     def economy(self, values: np.ndarray) -> Economy:
         """The economy at the parameter vector ``values``."""
@@ -148,4 +150,5 @@ class Problem:
             shape=targets.shape,
             trade_balance=targets.value_added - targets.final_spending,
             simulator=self.simulator,
+            distribution=self.distribution,
         )

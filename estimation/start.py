@@ -9,7 +9,6 @@ from estimation.problem import Problem
 from estimation.region import Region
 from multistage.errors import ConvergenceError
 from multistage.runtime import to_numpy
-from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Kernel
 
 _STEPS = 60
@@ -51,7 +50,7 @@ def linearise(
 
 def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps: int = _STEPS) -> Start:
     """Minimise the closed form's objective, from ``values`` or from a gravity guess."""
-    arrays, specification, kernel = problem.arrays, problem.specification, ClosedForm()
+    arrays, specification, kernel = problem.arrays, problem.specification, problem.kernel().closed_form()
     free, constraints = specification.free, problem.constraints(_REACH)
     guess, state = problem.guess
     guess = (guess if values is None else values)[free]

@@ -26,7 +26,7 @@ class Subject(NamedTuple):
     def fingerprint(self) -> str:
         """Tells a result of this economy from one of another. Rounding spares it the last bits of ``exp``."""
         arrays = [np.asarray(array, np.float32).tobytes() for array in primitives(self.economy)]
-        return hashlib.sha256(b"".join(arrays)).hexdigest()
+        return hashlib.sha256(b"".join([*arrays, repr(self.economy.distribution).encode()])).hexdigest()
 
 
 def subject_of(source: Source) -> Subject:

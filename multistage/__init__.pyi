@@ -5,6 +5,7 @@ from .equilibrium import solve_equilibrium as solve_equilibrium
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .sourcing.conditions import Sourcing as Sourcing
+from .sourcing.distribution import Distribution as Distribution
 from .sourcing.simulate import simulate_sourcing as simulate_sourcing
 from .sourcing.simulators import Logit as Logit
 from .sourcing.simulators import Paper as Paper

@@ -64,7 +64,8 @@ def _residual(state: Array, world: World) -> tuple[Array, Cleared]:
 
 def _inverse(state: Array, world: World) -> Array:
     simple = world._replace(kernel=world.kernel.closed_form())
-    return jnp.linalg.inv(jacobian(lambda x: _residual(x, simple)[0], state, world.economy.log_costs.size).T)
+    cells = max(world.economy.log_costs.size, simple.kernel.cells(len(world.economy.labor)))
+    return jnp.linalg.inv(jacobian(lambda x: _residual(x, simple)[0], state, cells).T)
 
 
 @jax.jit

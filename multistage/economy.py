@@ -9,6 +9,7 @@ from multistage.checks import cost_matrices, is_traced, labels, numbers
 from multistage.errors import InputError, listing, unknown
 from multistage.markets import Primitives
 from multistage.sourcing.conditions import Kernel
+from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator, kernel_for
 
 
@@ -36,6 +37,7 @@ class Economy:
         tariffs_non: The same on non-manufacturing.
         wages: [country]. Solvers start from them, and hold world GDP at the sum of wages × labour.
         simulator: ``"logit"``, ``"paper"``, or a ``Logit`` or ``Paper`` with settings of your own.
+        distribution: Of manufacturing productivity: ``"frechet"``, ``"lognormal"`` or a ``Distribution``.
     """
 
     countries: Any
@@ -54,6 +56,7 @@ class Economy:
     tariffs_non: Any = 0.0
     wages: Any = 1.0
     simulator: Simulator | str = "logit"
+    distribution: Distribution | str = "frechet"
 
     def __post_init__(self) -> None:
         countries = labels("country", self.countries)
@@ -86,6 +89,7 @@ class Economy:
             "tariffs_non": tariff_matrices("tariffs_non", self.tariffs_non, pairs),
             "wages": numbers("wages", self.wages, each, above=0),
             "simulator": as_simulator(self.simulator),
+            "distribution": as_distribution(self.distribution),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)
@@ -106,7 +110,9 @@ class Economy:
         return dataclasses.replace(self, **changes)
 
     def _kernel(self) -> Kernel:
-        return kernel_for(as_simulator(self.simulator), len(self.countries), self.stages)
+        return kernel_for(
+            as_simulator(self.simulator), len(self.countries), self.stages, as_distribution(self.distribution)
+        )
 
     def __repr__(self) -> str:
         return f"Economy of {len(self.countries)} countries ({listing(self.countries)}), {self.stages} stages"

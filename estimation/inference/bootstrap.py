@@ -15,6 +15,7 @@ from estimation.refit import attempt, with_errors, with_settings
 from multistage.checks import whole
 from multistage.errors import ConvergenceError
 from multistage.results import Result, Summary
+from multistage.sourcing.distribution import as_array
 from multistage.sourcing.simulators import describe
 from multistage.storage import PathLike
 
@@ -191,4 +192,5 @@ def problem_fingerprint(problem: Problem) -> str:
         problem.labor,
         problem.distances,
         problem.weights,
+        as_array(problem.distribution),
     )

@@ -20,6 +20,7 @@ Labor = Annotated[Path | None, _option("Data", "The Penn World Table (with --yea
 Stages = Annotated[int, _option("Model", "Manufacturing stages, 1 to 4.")]
 InputShares = Annotated[str | None, _option("Model", "Theta, or one for each stage. Default: calibrated.")]
 Shape = Annotated[float, _option("Model", "The Fréchet shape, kappa.")]
+Distribution = Annotated[str, _option("Model", "Of productivity.", metavar="frechet|lognormal")]
 TieUpstream = Annotated[bool, _option("Model", "Give all stages but the last one technology.")]
 Covariates = Annotated[str, _option("Model", "border, language or other columns of the distance file.")]
 SeparateCosts = Annotated[bool, _option("Model", "Give inputs their own trade costs.", "--separate-costs")]
@@ -49,6 +50,7 @@ def estimate(
     stages: Stages = 2,
     input_share: InputShares = None,
     shape: Shape = 4.12,
+    distribution: Distribution = "frechet",
     tie_upstream: TieUpstream = True,
     covariates: Covariates = "",
     separate_costs: SeparateCosts = False,

@@ -62,6 +62,9 @@ class ClosedForm(NamedTuple):
     def closed_form(self) -> "ClosedForm":
         return self
 
+    def cells(self, countries: int) -> int:
+        return countries**2
+
 
 def purchases_by_stage(now: Conditions, shares: jax.Array) -> Array:
     """Spending on each stage [stage, destination] that ``shares`` imply, from the last stage back."""

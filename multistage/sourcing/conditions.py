@@ -45,3 +45,7 @@ class Kernel(Protocol):
     def closed_form(self) -> "Kernel":
         """A kernel with no draws that behaves much like this one, to start and precondition solvers."""
         ...
+
+    def cells(self, countries: int) -> int:
+        """About the size of its largest intermediate array."""
+        ...

@@ -17,7 +17,7 @@ def default_draws(countries: int, stages: int) -> int:
     return 16 * math.ceil(per_dimension / 16) * countries * (stages - 1) ** 2
 
 
-def tail_draws(dimensions: int, draws: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def tail_draws(dimensions: int, draws: int, seed: int, plain: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Weighted draws [draw, dimension] in which every dimension takes its turn at being exceptional.
 
     The smallest of D unit exponentials is equally likely to be any of them, is itself exponential with
@@ -25,19 +25,20 @@ def tail_draws(dimensions: int, draws: int, seed: int) -> tuple[np.ndarray, np.n
     one for each dimension that can be the smallest. Within a part the smallest runs down a fixed grid,
     in order, and the excesses are consecutive rows of a scrambled Sobol sequence.
 
-    ``draws`` is rounded up to a multiple of ``dimensions``. The weights sum to one.
+    ``draws`` is rounded up to a multiple of ``dimensions``. The weights sum to one. ``plain`` more
+    dimensions follow, which take no turn.
     """
     from scipy.stats import qmc  # slow to import, and the paper's simulator does without it
 
     per_part = max(math.ceil(draws / dimensions), FEWEST_PER_DIMENSION)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties of Sobol")
-        values = qmc.Sobol(dimensions, bits=52, rng=seed).random(per_part * dimensions)
-    values = -np.log1p(-values).reshape(dimensions, per_part, dimensions)
+        values = qmc.Sobol(dimensions + plain, bits=52, rng=seed).random(per_part * dimensions)
+    values = -np.log1p(-values).reshape(dimensions, per_part, -1)
     values[np.arange(dimensions), :, np.arange(dimensions)] = 0
     smallest, weights = _depth_grid(per_part)
-    values += smallest[None, :, None] / dimensions
-    return values.reshape(-1, dimensions), np.tile(weights / dimensions, dimensions)
+    values[..., :dimensions] += smallest[None, :, None] / dimensions
+    return values.reshape(-1, dimensions + plain), np.tile(weights / dimensions, dimensions)
 
 
 def _depth_grid(points: int) -> tuple[np.ndarray, np.ndarray]:

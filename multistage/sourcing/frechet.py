@@ -47,3 +47,6 @@ class FrechetLuck(NamedTuple):
 
     def closed_form(self) -> Kernel:
         return ClosedForm()
+
+    def cells_per_draw(self, countries: int) -> int:
+        return countries

@@ -50,6 +50,8 @@ class Luck(Protocol):
 
     def closed_form(self) -> Kernel: ...
 
+    def cells_per_draw(self, countries: int) -> int: ...
+
 
 class _Scaffold(NamedTuple):
     """What the closed form gives each block: lists of [source, destination] matrices, by stage."""
@@ -88,6 +90,9 @@ class LogitKernel(NamedTuple):
 
     def closed_form(self) -> Kernel:
         return self.luck.closed_form()
+
+    def cells(self, countries: int) -> int:
+        return self.luck.cells_per_draw(countries) * self.blocks.weights.shape[-1]
 
 
 def _scaffold(

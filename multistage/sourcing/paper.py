@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from multistage.sourcing.blocks import Blocks, sum_blocks
-from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
 from multistage.sourcing.elementary import log, reciprocal
 
@@ -16,10 +15,11 @@ _LOWEST_LOG_ODDS = -150.0
 
 
 class PaperKernel(NamedTuple):
-    """Draws ``ln e`` for every stage, and the smoothing parameter λ."""
+    """Draws of minus luck (``ln e`` for Fréchet) at every stage, the smoothing λ, and a closed form."""
 
     blocks: Blocks
     smoothing: Array
+    simple: Kernel
 
     def __call__(self, now: Conditions, frozen: Conditions | None = None) -> Sourcing:
         return _simulate(self, now, frozen)
@@ -28,7 +28,10 @@ class PaperKernel(NamedTuple):
         return sum_blocks(lambda e, w: _links(e, w, self.smoothing, now), self.blocks)
 
     def closed_form(self) -> Kernel:
-        return ClosedForm()
+        return self.simple
+
+    def cells(self, countries: int) -> int:
+        return countries**2 * self.blocks.weights.shape[-1]
 
 
 @jax.jit

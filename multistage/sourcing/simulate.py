@@ -9,6 +9,7 @@ from multistage.checks import cost_matrices, is_traced, numbers
 from multistage.errors import InputError
 from multistage.runtime import float64, to_numpy
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
+from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator, kernel_for
 
 
@@ -20,6 +21,7 @@ def simulate_sourcing(
     input_share: ArrayLike = 0.7,
     shape: ArrayLike = 4.12,
     simulator: Simulator | str = "logit",
+    distribution: Distribution | str = "frechet",
 ) -> Sourcing:
     """Simulate where each stage of each good is bought.
 
@@ -32,6 +34,7 @@ def simulate_sourcing(
         input_share: The previous stage's share of a stage's costs: one number, or one for each stage.
         shape: The Fréchet shape κ.
         simulator: ``"logit"``, ``"paper"``, or a ``Logit`` or ``Paper`` with settings of your own.
+        distribution: Of productivity: ``"frechet"``, ``"lognormal"`` or a ``Distribution``.
 
     Returns:
         ``shares`` [stage, source, destination] and ``log_price`` [destination].
@@ -47,7 +50,8 @@ def simulate_sourcing(
         numbers("input_share", input_share, (stages,), at_least=0, below=1),
         numbers("shape", shape, (), above=0),
     )
-    result = to_numpy(_simulate(kernel_for(as_simulator(simulator), countries, stages), *arguments))
+    kernel = kernel_for(as_simulator(simulator), countries, stages, as_distribution(distribution))
+    result = to_numpy(_simulate(kernel, *arguments))
     if not is_traced(result.shares) and not abs(result.shares.sum() + result.log_price.sum()) < float("inf"):
         raise InputError(
             "Some country's sales or prices are beyond the range of float64. "

@@ -13,10 +13,13 @@ from multistage.errors import InputError, choose
 from multistage.sourcing.blocks import in_blocks
 from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Kernel
+from multistage.sourcing.distribution import FRECHET, Distribution
 from multistage.sourcing.draws import FEWEST_PER_DIMENSION, default_draws, plain_draws, tail_draws
 from multistage.sourcing.frechet import FrechetLuck
-from multistage.sourcing.logit import LogitKernel
+from multistage.sourcing.logit import LogitKernel, Luck
 from multistage.sourcing.paper import PaperKernel
+from multistage.sourcing.quadrature import COARSE, FINE, quadrature
+from multistage.sourcing.tabulated import TabulatedLuck, tabulated_draws
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -45,13 +48,22 @@ class Logit:
         wanted = self.draws or default_draws(countries, stages)
         return dimensions * max(math.ceil(wanted / dimensions), FEWEST_PER_DIMENSION)
 
-    def _build(self, countries: int, stages: int) -> Kernel:
+    def _build(self, countries: int, stages: int, distribution: Distribution) -> Kernel:
+        frechet, temperature = distribution == FRECHET, jax.device_put(np.float64(self.temperature))
         if stages == 1:
-            return ClosedForm()
-        values, weights = tail_draws((stages - 1) * countries, self._count(countries, stages), self.seed)
-        values **= -1 / self.temperature
-        blocks = in_blocks(values, weights, countries, max(512, 2**16 // countries))
-        return LogitKernel(blocks, jax.device_put(np.float64(self.temperature)), FrechetLuck())
+            return ClosedForm() if frechet else quadrature(distribution, FINE)
+        count, last = self._count(countries, stages), 0 if frechet else countries
+        values, weights = tail_draws((stages - 1) * countries, count, self.seed, last)
+        luck: Luck = FrechetLuck()
+        if frechet:
+            values **= -1 / self.temperature
+        else:
+            values = tabulated_draws(distribution, values.reshape(count, stages, countries), self.temperature)
+            luck = TabulatedLuck(
+                quadrature(distribution, FINE), quadrature(distribution, COARSE), temperature
+            )
+        most = max(512, 2**16 // countries) if frechet else max(32, 2**17 // countries**2)
+        return LogitKernel(in_blocks(values, weights, countries, most), temperature, luck)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -77,10 +89,11 @@ class Paper:
     def _count(self, countries: int, stages: int) -> int:
         return self.draws or 20_000
 
-    def _build(self, countries: int, stages: int) -> Kernel:
+    def _build(self, countries: int, stages: int, distribution: Distribution) -> Kernel:
         values, weights = plain_draws(stages * countries, self._count(countries, stages), self.seed)
-        blocks = in_blocks(np.log(values), weights, countries, max(16, 2**17 // countries**2))
-        return PaperKernel(blocks, jax.device_put(np.float64(self.smoothing)))
+        blocks = in_blocks(-distribution._luck(values), weights, countries, max(16, 2**17 // countries**2))
+        simple = ClosedForm() if distribution == FRECHET else quadrature(distribution, COARSE)
+        return PaperKernel(blocks, jax.device_put(np.float64(self.smoothing)), simple)
 
 
 Simulator = Logit | Paper
@@ -117,13 +130,17 @@ def restore(description: dict[str, Any]) -> Simulator:
     return as_simulator(settings.pop("name"), **settings)
 
 
-def kernel_for(simulator: Simulator, countries: int, stages: int) -> Kernel:
+def kernel_for(
+    simulator: Simulator, countries: int, stages: int, distribution: Distribution = FRECHET
+) -> Kernel:
     """The simulator's kernel, with its draws on the current device. Call it with float64 on."""
-    return _cached_kernel(simulator, countries, stages, jax.default_device.value)
+    return _cached_kernel(simulator, countries, stages, distribution, jax.default_device.value)
 
 
 @functools.lru_cache(maxsize=4)
-def _cached_kernel(simulator: Simulator, countries: int, stages: int, device: Any) -> Kernel:
+def _cached_kernel(
+    simulator: Simulator, countries: int, stages: int, distribution: Distribution, device: Any
+) -> Kernel:
     # Under a caller's jit the arrays must be real ones, or the cache would keep that trace's tracers.
     with jax.ensure_compile_time_eval():
-        return simulator._build(countries, stages)
+        return simulator._build(countries, stages, distribution)
