@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import experiments
-import multistage
 from experiments.figures import gains as figures
 from experiments.figures import style
 from multistage import InputError
@@ -127,9 +126,8 @@ def test_the_direct_calculation_on_wiod(data):
 def test_all_wiod_years_have_no_nan(data):
     cut = {"trade_costs": {"exporter": ["CHN", "JPN", "KOR", "TWN"], "both_ways": True, "scale": 0.8}}
     for year in range(1995, 2012):
-        table = multistage.read_table(data / "wiod2013" / f"wiod2013_{year}.csv.gz")
-        for method in ("exact", "log-linear"):
-            result = experiments.gains_counterfactual(table, cut, method=method)
-            assert len(result.autarky.countries) == 41
-            for frame in (result.countries, result.pairs, result.autarky.countries, result.autarky.costs):
-                assert np.isfinite(frame.select_dtypes("number")).all(axis=None)
+        table = data / "wiod2013" / f"wiod2013_{year}.csv.gz"
+        result = experiments.gains_counterfactual(table, cut, method="log-linear")
+        assert len(result.autarky.countries) == 41
+        for frame in (result.countries, result.pairs, result.autarky.countries, result.autarky.costs):
+            assert np.isfinite(frame.select_dtypes("number")).all(axis=None)

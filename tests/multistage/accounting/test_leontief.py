@@ -60,9 +60,10 @@ def agrees_with_pymrio(table):
     share = pymrio.calc_S(table.value_added.reshape(1, -1), output).reshape(-1, 1)
     content = (share * inverse).reshape(count, industries, count, industries).sum(axis=1).transpose(1, 2, 0)
     ghosh = pymrio.calc_G(pymrio.calc_B(inputs, output))
-    active = ~leontief.idle
+    active = ~leontief.idle  # pymrio drops what an idle industry sells from stocks, and we keep it
+    absorbed = (share * inverse @ final).reshape(count, industries, count)
     assert_allclose(leontief.chain_shares()[active], content[active], atol=1e-12)
-    assert_allclose(leontief.value_added_exports().reshape(-1, count), share * inverse @ final, atol=1e-7)
+    assert_allclose(leontief.value_added_exports()[active], absorbed[active], atol=1e-7)
     assert_allclose(leontief.downstreamness()[active], inverse.sum(axis=0)[active.ravel()], rtol=1e-11)
     assert_allclose(leontief.upstreamness()[active], ghosh.sum(axis=1)[active.ravel()], rtol=1e-11)
 
