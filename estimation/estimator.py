@@ -88,7 +88,7 @@ def estimate(
         seed: Replaces the simulator's seed, which is 0.
         method: The search, ``"scipy"`` (SLSQP) or ``"optax"`` (L-BFGS).
         max_evaluations: Of the simulated objective.
-        device: ``"auto"``, ``"cpu"`` or ``"gpu"``.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
         progress: Called after each evaluation with their count, the objective, and the distance left to
             the minimum in standard errors.
 

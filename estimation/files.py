@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import io
 import itertools
-import json
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from estimation.problem import Problem, Settings
 from multistage.errors import ConvergenceError, InputError
 from multistage.sourcing.distribution import as_array, from_array
 from multistage.sourcing.simulators import describe, restore
-from multistage.storage import PathLike, encode, read_json, save_files
+from multistage.storage import PathLike, encode, read_json, read_record, save_files
 
 FORMAT_VERSION = 1
 _TABLES = ("parameters", "shares", "technology", "trade_costs")
@@ -29,7 +28,7 @@ def save_fit(fit: Fit, folder: PathLike, force: bool) -> Path:
     """Write the run. Results that were computed from a run that it replaces move to a subfolder."""
     problem, path = fit._problem, Path(folder).expanduser()
     replacing = force and (path / "run.json").exists()
-    if replacing and not fit.converged and _record(path / "run.json").get("converged"):
+    if replacing and not fit.converged and read_record(path / "run.json").get("converged"):
         raise InputError(f"{path} holds a converged run, which an unfinished one does not replace.")
     arrays = {
         "labor": problem.labor,
@@ -108,7 +107,9 @@ def _assemble(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         weights=arrays["weights"],
         simulator=restore(record["simulator"]),
         settings=Settings(**record["settings"]),
-        distribution=from_array(record.get("distribution", "frechet"), arrays.get("distribution", np.zeros(0))),
+        distribution=from_array(
+            record.get("distribution", "frechet"), arrays.get("distribution", np.zeros(0))
+        ),
     )
     if [":".join(name).removesuffix(":") for name in problem.specification.names] != record[
         "parameter_names"
@@ -127,19 +128,11 @@ def _key(name: str) -> str:
     return "input_notes" if name == "notes" else name
 
 
-def _record(path: Path) -> dict[str, Any]:
-    """A JSON object, or an empty one for a file that is something else."""
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, TypeError, ValueError):
-        return {}
-
-
 def _set_aside_derived(path: Path) -> None:
     """A sweep or a report of the earlier run must not pass for one of the new run, nor be lost."""
     stale = set()
     for file in path.glob("*.json"):
-        if (record := _record(file)).get("derived") is True and "format_version" in record:
+        if (record := read_record(file)).get("derived") is True and "format_version" in record:
             stale |= {file.name, *record.get("files", ())}
     if files := [file for file in path.iterdir() if file.name in stale]:
         aside = next(place for n in itertools.count(1) if not (place := path / f"superseded-{n}").exists())

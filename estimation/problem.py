@@ -128,7 +128,9 @@ class Problem:
 
     def kernel(self, simulator: Simulator | None = None) -> Kernel:
         """The kernel of the problem's simulator, or of another at the same size."""
-        return kernel_for(simulator or self.simulator, len(self.countries), self.settings.stages, self.distribution)
+        return kernel_for(
+            simulator or self.simulator, len(self.countries), self.settings.stages, self.distribution
+        )
 
     def economy(self, values: np.ndarray) -> Economy:
         """The economy at the parameter vector ``values``."""

@@ -8,7 +8,7 @@ from estimation.moments import LIMITS, Slopes, slopes, solve
 from estimation.problem import Problem
 from estimation.region import Region
 from multistage.errors import ConvergenceError
-from multistage.runtime import to_numpy
+from multistage.runtime import require_memory, to_numpy
 from multistage.sourcing.conditions import Kernel
 
 _STEPS = 60
@@ -51,6 +51,7 @@ def linearise(
 def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps: int = _STEPS) -> Start:
     """Minimise the closed form's objective, from ``values`` or from a gravity guess."""
     arrays, specification, kernel = problem.arrays, problem.specification, problem.kernel().closed_form()
+    require_memory(5 * len(specification.names) * problem.used.size, "The derivatives of the moments")
     free, constraints = specification.free, problem.constraints(_REACH)
     guess, state = problem.guess
     guess = (guess if values is None else values)[free]

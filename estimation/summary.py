@@ -34,7 +34,8 @@ def summarise(fit: Fit) -> Summary:
         "Distances": f"{inputs['distances']['name']}",
         "Simulator": f"{simulator['name']}, {draws}, on {fit._sources.device}",
         "Calibrated": f"theta {theta}; theta_non {shares['input_share_non']:.3f}; "
-        f"beta {shares['composite_share']:.3f}; kappa {shares['shape']:g}; {problem.distribution.name} productivity",
+        f"beta {shares['composite_share']:.3f}; kappa {shares['shape']:g}",
+        "Productivity": problem.distribution.name,
         "Search": f"{'converged' if fit.converged else 'DID NOT CONVERGE'} in {found['evaluations']} "
         f"evaluations; gradient norm {found['gradient_norm']:.1e}",
         "Objective": f"{fit.objective:,.2f} over {fit.moments:,} moments and {found['free_parameters']} "

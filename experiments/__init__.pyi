@@ -4,6 +4,7 @@ from .chain_content import value_added as value_added
 from .factor_proportions import fragmentation as fragmentation
 from .factor_proportions import fragmentation_sweep as fragmentation_sweep
 from .page import report as report
+from .speed import benchmark as benchmark
 from .stage_advantage import remove_comparative_advantage as remove_comparative_advantage
 from .studies.recovery import recover as recover
 from .sweeps import sweep as sweep

@@ -128,7 +128,7 @@ def _replication(fit: Fit, number: int, seed: int, outcome: Callable[[Any], np.n
 
 
 def band_columns(names: Sequence[str], bands: np.ndarray | None) -> dict[str, np.ndarray]:
-    """``name_std_error``, ``name_lower`` and ``name_upper`` from ``bands`` [3, row, name], if there are any."""
+    """``name_std_error``, ``name_lower`` and ``name_upper`` from ``bands`` [3, row, name], if any."""
     if bands is None:
         return {}
     return {f"{name}_{part}": bands[p, :, n] for n, name in enumerate(names) for p, part in enumerate(_PARTS)}

@@ -206,7 +206,7 @@ def solve_equilibrium(economy: Economy, *, balanced: bool = False, device: str =
     Args:
         economy: Built by hand, or a fit's ``economy``.
         balanced: Close trade imbalances, instead of holding the economy's.
-        device: ``"auto"``, ``"cpu"`` or ``"gpu"``.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
 
     Raises:
         ConvergenceError: If markets did not clear to 1e-10.

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from multistage.storage import PathLike, save_files
+from multistage.storage import PathLike, read_record, save_files
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,7 +97,13 @@ def save_result(
     """Save ``result`` together with ``extra`` files, such as figures."""
     files = {**result._files(), **(extra or {})}
     record = {"format_version": result._format_version, "versions": versions(), **result._record()}
-    return save_files(folder, {**files, f"{result._kind}.json": {**record, "files": list(files)}}, force)
+    name = f"{result._kind}.json"
+    earlier = read_record(Path(folder).expanduser() / name).get("files", ())
+    path = save_files(folder, {**files, name: {**record, "files": list(files)}}, force)
+    for file in path.iterdir():  # parts of the result that was replaced must not pass for parts of this one
+        if file.name in earlier and file.name not in (*files, name) and file.is_file():
+            file.unlink()
+    return path
 
 
 def long_frame(axes: Mapping[str, Sequence[Any]], columns: Mapping[str, Any]) -> pd.DataFrame:

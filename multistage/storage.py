@@ -97,6 +97,14 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
     return record
 
 
+def read_record(path: Path) -> dict[str, Any]:
+    """A JSON object, or an empty one for a file that is something else."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
+
+
 def as_text(cell: Any) -> Any:
     """A label that a spreadsheet would run as a formula, behind an apostrophe."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell

@@ -9,6 +9,8 @@ import estimation
 from experiments.cli import invoke
 from tests import oracles
 
+# The tests run on a GPU when there is one, and their processes must then share its memory.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 

@@ -93,7 +93,7 @@ def log_errors(shares, truth):
     return np.sqrt(np.mean(np.log(shares / truth)[:, foreign] ** 2, axis=1))
 
 
-def counted_world(count=6, stages=2, seed=3, goods=500_000):
+def counted_world(count=6, stages=2, seed=3, goods=500_000, log_luck=None):
     """A world table whose manufacturing flows are counted from hard minima, and the truth behind it."""
     rng = np.random.default_rng(seed)
     theta, theta_non, beta, kappa, rho, rho_non = 0.65, 0.4, 0.2, 4.12, 0.2, 0.15
@@ -107,7 +107,7 @@ def counted_world(count=6, stages=2, seed=3, goods=500_000):
     competitiveness, non = rng.normal(0, 0.4, (stages, count)), rng.normal(0, 0.4, count)
     final, alpha = rng.uniform(50, 150, count), rng.uniform(0.2, 0.3, count)
 
-    sources, paid = cheapest_chains(competitiveness, costs, theta, kappa, goods, seed)
+    sources, paid = cheapest_chains(competitiveness, costs, theta, kappa, goods, seed, log_luck)
     chains = count_chains(sources) * (theta ** np.arange(stages)[::-1])[:, None, None, None]
     reach = np.exp(non)[:, None] * costs_non**-kappa
     shares_non, inputs = reach / reach.sum(axis=0), np.zeros(count)

@@ -25,7 +25,9 @@ Manufacturing = Annotated[
     typer.Option(help="The manufacturing industries, as c3,c4,... Default: recognised from the labels."),
 ]
 Year = Annotated[int | None, typer.Option(help="The year to take from a file that holds several.")]
-Device = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where to compute.")]
+Device = Annotated[
+    str, typer.Option(metavar="auto|cpu|gpu|all", help="Where to compute; all shards the draws.")
+]
 
 
 def check_out(out: Path | None, names: Iterable[str], force: bool) -> None:

@@ -109,8 +109,11 @@ def _running(
             yield {"progress": show}
         return
     deciding = {name: value for name, value in options.items() if name not in ("replications", "device")}
-    with _jobs.long_run(command, {"run": run, **deciding}, out or run, scheduler) as running:
-        yield running
+    with (
+        _jobs.long_run(command, {"run": run, **deciding}, out or run, scheduler) as running,
+        common.status("Starting") as show,
+    ):
+        yield running | {"progress": show}
 
 
 def report(

@@ -12,7 +12,7 @@ from multistage.errors import choose
 def welfare(
     result: Counterfactual, measure: str = "real_spending", ax: Axes | None = None, *, most: int = 20
 ) -> Axes:
-    """The change in ``real_spending`` or ``real_wage`` in both models, for the ``most`` affected countries."""
+    """The change in ``real_spending`` or ``real_wage`` in both models, where it is largest."""
     measure, table = choose("measure", measure, ["real_spending", "real_wage"]), result.welfare
     shown = table.loc[table[measure].abs().nlargest(whole("most", most, 1)).index].sort_values(measure)
     title = result._about["name"] + f": the {len(shown)} most affected countries" * (len(shown) < len(table))

@@ -57,7 +57,7 @@ def report(
         fit: A fit, or a run's folder. A sweep or counterfactual that is saved in that folder is shown.
         sweep: The sweep to show. If there is none, the default one is run.
         counterfactual: A counterfactual to show as well.
-        device: ``"auto"``, ``"cpu"`` or ``"gpu"``.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
         progress: Called with a line of text at each step.
     """
     subject, show = subject_of(fit), progress or (lambda _: None)

@@ -36,7 +36,7 @@ def of_fit(fit: Fit, advantage: StageAdvantage | None) -> list[Figure]:
     found = [
         _figure(
             "Figure 1. Trade costs",
-            "Each bar counts ordered pairs of countries. A cost of 4 means that four units must be shipped for "
+            "Each bar counts ordered pairs of countries. At a cost of 4, four units must be shipped for "
             "one to arrive.",
             on(figures.fit.trade_costs, fit),
         ),
@@ -93,8 +93,8 @@ def of_sweep(sweep: Sweep) -> list[Figure]:
         found += [
             _figure(
                 "Figure 7. Where stage-1 exports end up",
-                "The three shares sum to one. The finished good stays with the importer (absorbed), goes on to "
-                "a third country (platform), or returns to the exporter (round trip).",
+                "The three shares sum to one. The finished good stays with the importer (absorbed), goes on "
+                "to a third country (platform), or returns to the exporter (round trip).",
                 on(draw.exports_by_use, sweep),
             ),
             _figure(

@@ -54,7 +54,7 @@ def sweep(
         seed: Fixes the bootstrap's weights and draws.
         executor: Runs the bootstrap's replications.
         checkpoint: A folder in which the bootstrap saves as it goes, and from which it resumes.
-        device: ``"auto"``, ``"cpu"`` or ``"gpu"``.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
         progress: Called with a line of text at each step.
 
     Raises:

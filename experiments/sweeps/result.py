@@ -23,7 +23,7 @@ _FLOWS = ("all", "final", "inputs")
 
 
 class Sweep(Derived):
-    """The result of ``sweep``. It prints as a summary, and ``result["elasticity"]`` is a column of ``table``."""
+    """The result of ``sweep``. It prints as a summary, and ``result[name]`` is a column of ``table``."""
 
     _kind = "sweep"
 
@@ -72,7 +72,7 @@ class Sweep(Derived):
 
     @property
     def quintiles(self) -> pd.DataFrame:
-        """Stage-1 exports by scale and by quintile of baseline cost: their value, and the share of each use."""
+        """Stage-1 exports by scale and quintile of baseline cost: their value, and each use's share."""
         arrays, foreign = self._arrays, ~np.eye(len(self.countries), dtype=bool)
         order = np.argsort(arrays["baseline_costs"][foreign], kind="stable")
         groups = np.array_split(order, min(5, len(order)))
@@ -107,8 +107,8 @@ class Sweep(Derived):
             notes.append("An elasticity is empty where all pairs are left out, or there is no such flow.")
         if table["gravity_elasticity"].isna().any():
             notes.append(
-                "The gravity elasticity is empty where costs vary only by exporter and importer. At scale one "
-                "the roundabout model then takes the mean elasticity, or failing that the Fréchet shape."
+                "The gravity elasticity is empty where costs vary only by exporter and importer. At scale "
+                "one the roundabout model then takes the mean elasticity, or failing that the Fréchet shape."
             )
         if self._about["stages"] == 1:
             notes.append("With one stage there are no chains, so exports by use are empty.")
@@ -130,9 +130,9 @@ class Sweep(Derived):
         return dict(zip(FILES, (self.table, self.pairs, self.quintiles, self.welfare), strict=False))
 
     def _summary(self) -> Summary:
-        table, about = self.table, self._about
+        table, about, stages = self.table, self._about, self._about["stages"]
         facts = {
-            "Economy": f"{len(self.countries)} countries, {about['stages']} stage{'s' * (about['stages'] > 1)}",
+            "Economy": f"{len(self.countries)} countries, {stages} stage{'s' * (stages > 1)}",
             "Trade imbalances": "closed" if about["balanced"] else "held",
             "Roundabout elasticity": f"{about['roundabout_elasticity']:.3f} in manufacturing",
         }

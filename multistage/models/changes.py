@@ -56,7 +56,8 @@ def clear_markets(
         return imbalance(response.exports, response.imports, given[2], growth), response
 
     def inverse(log_wage: Array, given: Any) -> Array:
-        return jnp.linalg.pinv(jacobian(lambda x: residual(x, given)[0], log_wage, cells).T)
+        slopes = jacobian(lambda x: residual(x, given)[0], log_wage, cells).T
+        return jnp.linalg.pinv(jnp.where(jnp.isfinite(slopes), slopes, 0))  # LAPACK complains aloud of NaN
 
     limits = Limits(tolerance=TOLERANCE, evaluations=200, step=0.5)
     root = find_root(residual, (parameters, income, deficits), jnp.zeros(len(income)), inverse, limits)
@@ -67,8 +68,9 @@ def clear_markets(
 def require(error: float | Array, model: str, tolerance: float = TOLERANCE) -> None:
     """Raise unless a solver's ``error`` is within its tolerance."""
     if not error <= tolerance:
+        gap = f"markets are out by {float(error):.1e}" if error < float("inf") else "it broke down"
         raise ConvergenceError(
-            f"The {model} did not converge: markets are out of balance by {float(error):.1e}, and "
-            f"{tolerance:g} is required. Under a large shock a fixed trade imbalance may leave no "
+            f"The {model} did not converge: {gap}, and {tolerance:g} is required. "
+            "Under a large shock a fixed trade imbalance may leave no "
             "equilibrium: close the imbalances, or try a smaller shock."
         )

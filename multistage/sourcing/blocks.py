@@ -1,31 +1,57 @@
-"""Draws in blocks, so that working memory does not grow with their number."""
+"""Draws in blocks, so that working memory does not grow with their number, and blocks over devices."""
 
+import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
+from multistage.runtime import current_devices
 
-class Blocks(NamedTuple):
+_AXIS = "blocks"
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Blocks:
     """Fixed draws, with the draw as the last axis because CPUs vectorise along it."""
 
-    values: Float[Array, "block stage country draw"]
+    values: Float[Array, "block row country draw"]
     weights: Float[Array, "block draw"]
+    mesh: Mesh | None = dataclasses.field(default=None, metadata={"static": True})
+
+
+def block_size(cells_per_draw: int, fewest: int, platform: str) -> int:
+    """Draws in a block. On a CPU its arrays stay in cache; on a GPU they outweigh the cost of a launch."""
+    return max(fewest, (2**16 if platform == "cpu" else 2**23) // cells_per_draw)
 
 
 def in_blocks(values: np.ndarray, weights: np.ndarray, countries: int, most: int) -> Blocks:
-    """Cut draws [draw, stage × country] into equal blocks of about ``most``, padded at zero weight."""
-    count = math.ceil(len(weights) / most)
+    """Cut draws [draw, row × country] into equal blocks of about ``most``, padded at zero weight.
+
+    Each of the current devices gets as many blocks as any other.
+    """
+    devices = current_devices()
+    count = len(devices) * math.ceil(len(weights) / most / len(devices))
     size = 8 * math.ceil(len(weights) / count / 8)
     padding = count * size - len(weights)
     values = np.pad(values, ((0, padding), (0, 0)), mode="edge").reshape(count, size, -1, countries)
-    weights = np.pad(weights, (0, padding)).reshape(count, size)
-    return jax.device_put(Blocks(np.ascontiguousarray(values.transpose(0, 2, 3, 1)), weights))  # type: ignore[arg-type]
+    arrays = (
+        np.ascontiguousarray(values.transpose(0, 2, 3, 1)),
+        np.pad(weights, (0, padding)).reshape(count, size),
+    )
+    if len(devices) == 1:
+        return Blocks(*jax.device_put(arrays))
+    mesh = Mesh(np.array(devices), (_AXIS,))
+    spread = NamedSharding(mesh, PartitionSpec(_AXIS))
+    mine = [jax.make_array_from_callback(array.shape, spread, array.__getitem__) for array in arrays]
+    return Blocks(mine[0], mine[1], mesh)
 
 
 def sum_blocks(function: Callable[[Array, Array], Any], blocks: Blocks) -> Any:
@@ -34,8 +60,20 @@ def sum_blocks(function: Callable[[Array, Array], Any], blocks: Blocks) -> Any:
     Reverse-mode differentiation computes each block again instead of storing it.
     """
     function = jax.checkpoint(function, prevent_cse=False)
-    one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), blocks)
-    zero = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(function, *one))
-    return lax.scan(
-        lambda total, block: (jax.tree.map(jnp.add, total, function(*block)), None), zero, blocks
-    )[0]
+
+    def local(*arrays: Array) -> Any:
+        one = [jax.ShapeDtypeStruct(array.shape[1:], array.dtype) for array in arrays]
+        zero = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(function, *one))
+        return lax.scan(
+            lambda total, block: (jax.tree.map(jnp.add, total, function(*block)), None), zero, arrays
+        )[0]
+
+    if blocks.mesh is None:
+        return local(blocks.values, blocks.weights)
+    return jax.shard_map(
+        lambda *arrays: lax.psum(local(*arrays), _AXIS),
+        mesh=blocks.mesh,
+        in_specs=PartitionSpec(_AXIS),
+        out_specs=PartitionSpec(),
+        check_vma=False,
+    )(blocks.values, blocks.weights)

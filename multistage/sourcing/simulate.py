@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 
 from multistage.checks import cost_matrices, is_traced, numbers
 from multistage.errors import InputError
-from multistage.runtime import float64, to_numpy
+from multistage.runtime import float64, on_device, to_numpy
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
 from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator, kernel_for
@@ -22,6 +22,7 @@ def simulate_sourcing(
     shape: ArrayLike = 4.12,
     simulator: Simulator | str = "logit",
     distribution: Distribution | str = "frechet",
+    device: str = "auto",
 ) -> Sourcing:
     """Simulate where each stage of each good is bought.
 
@@ -35,6 +36,7 @@ def simulate_sourcing(
         shape: The Fréchet shape κ.
         simulator: ``"logit"``, ``"paper"``, or a ``Logit`` or ``Paper`` with settings of your own.
         distribution: Of productivity: ``"frechet"``, ``"lognormal"`` or a ``Distribution``.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
 
     Returns:
         ``shares`` [stage, source, destination] and ``log_price`` [destination].
@@ -50,8 +52,9 @@ def simulate_sourcing(
         numbers("input_share", input_share, (stages,), at_least=0, below=1),
         numbers("shape", shape, (), above=0),
     )
-    kernel = kernel_for(as_simulator(simulator), countries, stages, as_distribution(distribution))
-    result = to_numpy(_simulate(kernel, *arguments))
+    with on_device(device):
+        kernel = kernel_for(as_simulator(simulator), countries, stages, as_distribution(distribution))
+        result = to_numpy(_simulate(kernel, *arguments))
     if not is_traced(result.shares) and not abs(result.shares.sum() + result.log_price.sum()) < float("inf"):
         raise InputError(
             "Some country's sales or prices are beyond the range of float64. "

@@ -10,7 +10,8 @@ import numpy as np
 
 from multistage.checks import numbers, whole
 from multistage.errors import InputError, choose
-from multistage.sourcing.blocks import in_blocks
+from multistage.runtime import current_devices, require_memory
+from multistage.sourcing.blocks import block_size, in_blocks
 from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Kernel
 from multistage.sourcing.distribution import FRECHET, Distribution
@@ -62,7 +63,7 @@ class Logit:
             luck = TabulatedLuck(
                 quadrature(distribution, FINE), quadrature(distribution, COARSE), temperature
             )
-        most = max(512, 2**16 // countries) if frechet else max(32, 2**17 // countries**2)
+        most = block_size(luck.cells_per_draw(countries), 512 if frechet else 32, _platform())
         return LogitKernel(in_blocks(values, weights, countries, most), temperature, luck)
 
 
@@ -91,13 +92,19 @@ class Paper:
 
     def _build(self, countries: int, stages: int, distribution: Distribution) -> Kernel:
         values, weights = plain_draws(stages * countries, self._count(countries, stages), self.seed)
-        blocks = in_blocks(-distribution._luck(values), weights, countries, max(16, 2**17 // countries**2))
+        blocks = in_blocks(
+            -distribution._luck(values), weights, countries, block_size(countries**2, 32, _platform())
+        )
         simple = ClosedForm() if distribution == FRECHET else quadrature(distribution, COARSE)
         return PaperKernel(blocks, jax.device_put(np.float64(self.smoothing)), simple)
 
 
 Simulator = Logit | Paper
 _BY_NAME: dict[str, type[Simulator]] = {kind.name: kind for kind in (Logit, Paper)}
+
+
+def _platform() -> str:
+    return current_devices()[0].platform
 
 
 def _check(simulator: Simulator, **widths: Any) -> None:
@@ -134,13 +141,16 @@ def kernel_for(
     simulator: Simulator, countries: int, stages: int, distribution: Distribution = FRECHET
 ) -> Kernel:
     """The simulator's kernel, with its draws on the current device. Call it with float64 on."""
-    return _cached_kernel(simulator, countries, stages, distribution, jax.default_device.value)
+    return _cached_kernel(simulator, countries, stages, distribution, current_devices())
 
 
 @functools.lru_cache(maxsize=4)
 def _cached_kernel(
-    simulator: Simulator, countries: int, stages: int, distribution: Distribution, device: Any
+    simulator: Simulator, countries: int, stages: int, distribution: Distribution, devices: Any
 ) -> Kernel:
+    count = simulator._count(countries, stages)
+    copies = 3 if distribution == FRECHET else 9  # held for a moment while they are made
+    require_memory(copies * count * countries * stages, f"{count:,} draws for {countries} countries")
     # Under a caller's jit the arrays must be real ones, or the cache would keep that trace's tracers.
     with jax.ensure_compile_time_eval():
         return simulator._build(countries, stages, distribution)

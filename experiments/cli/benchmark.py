@@ -1,0 +1,33 @@
+"""``multistage benchmark``."""
+
+from typing import Annotated
+
+import typer
+
+from experiments.cli import common, estimate
+from multistage.errors import ConvergenceError
+
+
+def benchmark(
+    countries: Annotated[int, typer.Option(help="The size of the simulated economy.")] = 41,
+    draws: estimate.Draws = None,
+    device: common.Device = "auto",
+    out: common.Out = None,
+    force: common.Force = False,
+) -> None:
+    """Time the kernels on your GPU against your CPU, and check that the two agree.
+
+    Example: multistage benchmark --countries 80 --device gpu
+    """
+    with common.status("Starting") as show:
+        import experiments
+
+        common.check_out(out, ["benchmark.csv", "benchmark.json"], force)
+        result = experiments.benchmark(countries, draws=draws, device=device, progress=show)
+    common.finish(result, result.save(common.folder_for(out), force=force))
+    if not result.agree:
+        raise ConvergenceError("The devices disagree. Use --device cpu, and check your CUDA installation.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=common.MODEL)(benchmark)

@@ -1,0 +1,132 @@
+import json
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import multistage
+from estimation import moments
+from experiments.studies.worlds import random_world
+from multistage import runtime
+from multistage.clearing import clear, first_guess
+from multistage.equilibrium import world_of
+from multistage.sourcing.blocks import block_size
+from multistage.sourcing.conditions import Conditions
+from tests import oracles
+
+ROOT = Path(__file__).parents[2]
+# LAPACK's counterparts run on the device; any other custom call might reach back to the host.
+ON_DEVICE = re.compile(r"cusolver_|cublas_|cu_lu_pivots|Sharding")
+
+
+def programs(simulator="logit", distribution="frechet"):
+    """The jitted functions that do the work, with arguments."""
+    economy = oracles.small_economy().replace(simulator=simulator, distribution=distribution)
+    world, pairs = world_of(economy, False), np.ones((2, 4, 4))
+    now = Conditions(np.zeros((2, 4)), pairs - np.eye(4), pairs, np.ones(4), np.full(2, 0.7), np.array(4.12))
+    problem, values = random_world(4, 2, 0)
+    gradient = jax.grad(lambda given, kernel: jnp.log(kernel(given).shares).sum())
+    return {
+        "kernel": (jax.jit(lambda kernel, given: kernel(given)), (world.kernel, now)),
+        "gradient": (jax.jit(gradient), (now, world.kernel)),
+        "equilibrium": (clear, (world, first_guess(economy.wages))),
+        "objective": (
+            moments.objective_and_gradient,
+            (values, problem.arrays, world.kernel, problem.guess[1], np.eye(8)),
+        ),
+    }
+
+
+@pytest.mark.parametrize("kind", [("logit", "frechet"), ("paper", "frechet"), ("logit", "lognormal")])
+@pytest.mark.slow
+def test_everything_lowers_for_cuda_in_float64_without_callbacks(x64, kind):
+    for name, (function, arguments) in programs(*kind).items():
+        leaves, structure = jax.tree.flatten(arguments)
+        flat = jax.jit(lambda *x, f=function, s=structure: jax.tree.leaves(f(*jax.tree.unflatten(s, x))))
+        text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+        targets = set(re.findall(r"custom_call @(\w+)", text))
+        assert all(map(ON_DEVICE.match, targets)), (name, targets)
+        assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)", text), name
+        products = re.findall(r"stablehlo\.dot_general.*", text)
+        assert products and not any(re.search("f32|f16", line) for line in products), name  # so no TF32
+
+
+@pytest.mark.parametrize(
+    "name", ["gradient", "equilibrium", pytest.param("objective", marks=pytest.mark.slow)]
+)
+def test_nothing_moves_between_host_and_device(x64, name):
+    function, arguments = programs()[name]
+    arguments = jax.device_put(arguments)
+    with jax.transfer_guard("disallow_explicit"):
+        found = jax.block_until_ready(function(*arguments))
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(found))
+
+
+def test_a_gpu_gets_larger_blocks():
+    assert block_size(41, 512, "gpu") > 50 * block_size(41, 512, "cpu")
+
+
+def test_a_job_that_is_too_large_gets_advice():
+    with pytest.raises(multistage.InputError, match=r"GB.*fewer draws"):
+        multistage.simulate_sourcing(*oracles.random_sourcing(4), simulator=multistage.Logit(draws=10**13))
+
+    @runtime.float64
+    def exhausting():
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 99 bytes.")
+
+    with pytest.raises(multistage.InputError, match="out of memory. Use fewer draws"):
+        exhausting()
+
+
+def test_the_benchmark_compares_devices(cli):
+    status, out, _ = cli("benchmark", "--countries", 4, "--draws", 512, "--out", "timed")
+    assert status == 0 and json.loads(Path("timed/benchmark.json").read_text())["agree"]
+    assert ("Only the CPU" in out) == (jax.default_backend() == "cpu")
+
+
+def sharded(folder, *settings):
+    """Run tests/sharded.py once for each list of arguments, all at the same time."""
+    command = [sys.executable, "-m", "tests.sharded"]
+    files = [folder / f"{len(settings)}-{number}.npz" for number in range(len(settings))]
+    running = [subprocess.Popen([*command, f, *s], cwd=ROOT) for f, s in zip(files, settings, strict=True)]
+    try:
+        assert [process.wait(timeout=400) for process in running] == [0] * len(running)
+    finally:
+        for process in running:
+            process.kill()
+    return [dict(np.load(file)) for file in files]
+
+
+@pytest.fixture(scope="module")
+def on_one_device():
+    from tests.sharded import results
+
+    return results("cpu")
+
+
+def assert_same(found, expected, devices):
+    assert found.pop("devices") == devices
+    for name, value in found.items():
+        np.testing.assert_allclose(value, expected[name], rtol=1e-10, atol=1e-10, err_msg=name)
+
+
+@pytest.mark.slow
+def test_four_devices_give_the_numbers_of_one(tmp_path, on_one_device):
+    assert_same(sharded(tmp_path, ["4"])[0], on_one_device, 4)
+
+
+@pytest.mark.slow
+def test_two_processes_give_the_numbers_of_one(tmp_path, on_one_device):
+    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("JAX's collectives listen on the host's own address, which is not loopback here")
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    for found in sharded(tmp_path, ["1", address, "0"], ["1", address, "1"]):
+        assert_same(found, on_one_device, 2)
