@@ -8,13 +8,14 @@ ratio settles where the slope of that envelope is labour's share of income: on o
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 
 from multistage.models.factor_proportions.plans import Plans, list_plans
 from multistage.models.factor_proportions.world import C, Shares, World, X, Y
 
 # Free trade is solved as the limit of small costs, which among many equilibria picks one of least trade.
 LEAST_COST = 1e-12
+_BLOCK = 2048  # countries at a time, so that the work stays in the processor's cache however many there are
 
 
 class Choice(NamedTuple):
@@ -41,29 +42,39 @@ class Countries:
 
     def choose(self, world_prices: np.ndarray) -> Choice:
         """The best mixture of at most two plans at ``world_prices`` [good]."""
-        slopes = self.plans.labor_share
-        offsets = self._melted - (self.plans.net_exports @ world_prices)[:, None]
+        earnings = (self.plans.net_exports @ world_prices)[:, None]
+        choice = Choice(np.zeros(self._alone.shape), np.empty(self._abundance.size))
+        for first in range(0, self._abundance.size, _BLOCK):
+            block = slice(first, first + _BLOCK)
+            offsets = self._melted[:, block] - earnings
+            choice.wage_rental[block] = self._settle(offsets, block, choice.mixture[:, block])
+        return choice
+
+    def _settle(self, offsets: np.ndarray, block: slice, mixture: np.ndarray) -> np.ndarray:
+        """Fill in the ``mixture`` of a block of countries, and return their wage-rental ratios."""
+        slopes, alone = self.plans.labor_share, self._alone[:, block]
 
         # Labour is in excess demand at ω if some plan wants more of it than there is and undercuts all
         # the plans that want less. The equilibrium is the highest such ω.
-        ratio = self._alone[0].copy()
+        ratio = alone[0].copy()
         for plan, flatter in enumerate(np.searchsorted(slopes, slopes)):
             if flatter:
                 crossings = offsets[:flatter] - offsets[plan]
                 crossings /= (slopes[plan] - slopes[:flatter])[:, None]
-                np.maximum(ratio, np.minimum(self._alone[plan], crossings.min(axis=0)), out=ratio)
+                np.maximum(ratio, np.minimum(alone[plan], crossings.min(axis=0)), out=ratio)
 
         # The cheapest plan on each side of the endowment can always employ both factors, even where
         # rounding decides between three plans that tie.
         costs = offsets + np.outer(slopes, ratio)
-        steep = np.where(self._alone >= ratio, costs, np.inf).argmin(axis=0)
-        flat = np.where(self._alone <= ratio, costs, np.inf).argmin(axis=0)
+        steep = np.where(alone >= ratio, costs, np.inf).argmin(axis=0)
+        flat = np.where(alone <= ratio, costs, np.inf).argmin(axis=0)
         gap = slopes[steep] - slopes[flat]
-        weight = np.clip((expit(ratio + self._abundance) - slopes[flat]) / np.where(gap > 0, gap, 1), 0, 1)
-        mixture, country = np.zeros_like(costs), np.arange(ratio.size)
+        labor_share = expit(ratio + self._abundance[block])
+        weight = np.clip((labor_share - slopes[flat]) / np.where(gap > 0, gap, 1), 0, 1)
+        country = np.arange(ratio.size)
         mixture[flat, country] = 1 - weight
         mixture[steep, country] += weight
-        return Choice(mixture, ratio)
+        return ratio
 
     def unit_costs(self, wage_rental: np.ndarray) -> np.ndarray:
         """The cost [good, ...] of making each good wholly at home, in units of capital."""
@@ -85,3 +96,7 @@ class Countries:
     def income(self, rental: np.ndarray, wage_rental: np.ndarray) -> np.ndarray:
         """GDP, in logs."""
         return rental + np.logaddexp(wage_rental + self.log_labor, self.log_capital)
+
+    def sizes(self, world_prices: np.ndarray, wage_rental: np.ndarray) -> np.ndarray:
+        """Shares of world GDP, which stay finite at prices where incomes themselves would overflow."""
+        return softmax(self.income(self.rental(world_prices, wage_rental), wage_rental))

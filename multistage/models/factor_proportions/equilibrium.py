@@ -4,44 +4,64 @@ import numpy as np
 
 from multistage.errors import ConvergenceError
 from multistage.models.factor_proportions.conditions import violations
-from multistage.models.factor_proportions.country import Countries
-from multistage.models.factor_proportions.markets import Trial, clear_markets
+from multistage.models.factor_proportions.country import Choice, Countries
+from multistage.models.factor_proportions.markets import clear_markets
 from multistage.models.factor_proportions.world import C, Equilibrium, World, X, Y
 
 TOLERANCE = 1e-8
 _DUST = 1e-9  # a smaller share of GDP is what rounding leaves in a country on the edge of a regime
 
 
-def solve(world: World, fragmented: bool) -> tuple[Equilibrium, float]:
-    """The equilibrium with or without trade in components, and its largest violation of any condition."""
+def solve(world: World, fragmented: bool) -> Equilibrium:
+    """The equilibrium with or without trade in components, checked against every condition."""
     countries = Countries(world, fragmented)
     with np.errstate(all="ignore"):  # an overflow fails the conditions, and is reported there
-        equilibrium = _in_levels(world, countries, *clear_markets(countries))
+        found, evaluations = clear_markets(countries)
+        # What is dust to a giant may be all of a dwarf's trade, so dust must be small beside world trade too.
+        dust = _DUST * np.fmin(1, found.volume / countries.sizes(found.prices, found.choice.wage_rental))
+        equilibrium = _in_levels(world, countries, found.prices, found.choice, dust)
+        return _checked(equilibrium._replace(evaluations=evaluations), violations(world, equilibrium))
+
+
+def take_prices(world: World, larger: Equilibrium) -> Equilibrium:
+    """What countries would do that are too small to move the world prices of a ``larger`` world."""
+    countries = Countries(world, larger.fragmented)
+    with np.errstate(all="ignore"):
+        prices = np.nan_to_num(np.log(larger.world_prices))  # no plan reads the price of an untradable good
+        equilibrium = _in_levels(world, countries, prices, countries.choose(prices), _DUST)
         errors = violations(world, equilibrium)
+    del errors["world markets"]
+    return _checked(equilibrium, errors)
+
+
+def _checked(equilibrium: Equilibrium, errors: dict[str, float]) -> Equilibrium:
     for name, error in errors.items():
         if not error <= TOLERANCE:
+            miss = f"misses the condition on {name} by {error:.1e}, against a tolerance of {TOLERANCE:g}"
             raise ConvergenceError(
-                f"The equilibrium {'with' if fragmented else 'without'} fragmentation misses the "
-                f"condition on {name} by {error:.1e}, against a tolerance of {TOLERANCE:g}. Bring the "
-                "endowments closer together, or move the shares away from zero and one.",
+                f"The equilibrium {'with' if equilibrium.fragmented else 'without'} fragmentation "
+                f"{miss if np.isfinite(error) else 'has numbers too large or too small to compute with'}. "
+                "Bring the endowments closer to one, or move the shares away from zero and one.",
                 equilibrium,
             )
-    return equilibrium, max(errors.values())
+    return equilibrium._replace(violation=max(errors.values()))
 
 
-def _in_levels(world: World, countries: Countries, found: Trial, evaluations: int) -> Equilibrium:
+def _in_levels(
+    world: World, countries: Countries, world_prices: np.ndarray, choice: Choice, dust: np.ndarray | float
+) -> Equilibrium:
     beta, spending = world.shares.component_share, world.shares.x_spending_share
-    mixture, ratio = found.choice
-    mixture = np.where(mixture < _DUST, 0, mixture)
+    mixture, ratio = choice
+    mixture = np.where(mixture < dust, 0, mixture)
     mixture /= mixture.sum(axis=0)
     net_exports = countries.plans.net_exports.T @ mixture
 
     # Nothing ties the price level of a country in autarky to the world's, within the range from where it
     # would start to export to where it would start to import. It is put in the middle.
-    landed = found.prices[:, None] + countries.log_costs
+    landed = world_prices[:, None] + countries.log_costs
     if not countries.fragmented:
         landed[C] = np.inf
-    costs, lowest = countries.unit_costs(ratio), countries.rental(found.prices, ratio)
+    costs, lowest = countries.unit_costs(ratio), countries.rental(world_prices, ratio)
     rental = np.where(net_exports.any(axis=0), lowest, (lowest + (landed - costs).min(axis=0)) / 2)
 
     costs += rental[None]
@@ -58,7 +78,7 @@ def _in_levels(world: World, countries: Countries, found: Trial, evaluations: in
 
     return Equilibrium(
         fragmented=countries.fragmented,
-        world_prices=np.where(np.isfinite(landed[:, 0]), np.exp(found.prices), np.nan),
+        world_prices=np.where(np.isfinite(landed[:, 0]), np.exp(world_prices), np.nan),
         prices=of_all(prices, np.nan),
         wage=of_all(np.exp(rental + ratio), np.nan),
         rental=of_all(np.exp(rental), np.nan),
@@ -67,5 +87,4 @@ def _in_levels(world: World, countries: Countries, found: Trial, evaluations: in
         output=of_all(sales / prices, 0.0),
         exports=of_all(np.where(net_exports > 0, net_exports, 0) * income / prices, 0.0),
         imports=of_all(np.where(net_exports < 0, -net_exports, 0) * income / prices, 0.0),
-        evaluations=evaluations,
     )

@@ -27,8 +27,8 @@ class Trial(NamedTuple):
 
     prices: np.ndarray  # [good], in logs
     choice: Choice
-    excess: np.ndarray  # [good], the value of exports less imports
-    volume: float  # the value of all exports and imports
+    excess: np.ndarray  # [good], exports less imports, as a share of world GDP
+    volume: float  # all exports and imports, likewise
 
 
 def clear_markets(countries: Countries) -> tuple[Trial, int]:
@@ -38,7 +38,7 @@ def clear_markets(countries: Countries) -> tuple[Trial, int]:
     plans = countries.plans
     ratio = logit(plans.labor_share[~plans.net_exports.any(axis=1)][0]) - labor + capital
     costs = countries.unit_costs(ratio)
-    start, size = costs - costs[Y], np.logaddexp(ratio + labor, capital) - costs[Y]
+    start = costs - costs[Y]
     evaluations, last = 0, start
 
     def trial(components: float, x: float) -> Trial:
@@ -46,8 +46,7 @@ def clear_markets(countries: Countries) -> tuple[Trial, int]:
         evaluations += 1
         prices = np.array([components, x, 0.0])
         choice = countries.choose(prices)
-        income = countries.income(countries.rental(prices, choice.wage_rental), choice.wage_rental)
-        by_plan = choice.mixture @ np.exp(income - size)
+        by_plan = choice.mixture @ countries.sizes(prices, choice.wage_rental)
         return Trial(prices, choice, by_plan @ plans.net_exports, (by_plan @ np.abs(plans.net_exports)).sum())
 
     def with_components_cleared(x: float) -> Trial:
@@ -67,7 +66,7 @@ def _clear(trial_at: Callable[[float], Trial], good: int, start: float, step: fl
     ends: dict[int, tuple[float, Trial]] = {}  # the latest trial with each sign of excess supply
 
     def excess(price: float) -> float:
-        for known, trial in ends.values():
+        for known, trial in ends.values():  # brentq starts by asking for both ends again
             if known == price:
                 return trial.excess[good]
         trial = trial_at(price)

@@ -74,4 +74,5 @@ class Equilibrium(NamedTuple):
     output: np.ndarray  # [good, country]
     exports: np.ndarray  # [good, country], as they leave the country
     imports: np.ndarray  # [good, country], as they arrive
-    evaluations: int  # of all countries' choices
+    evaluations: int = 1  # of all countries' choices
+    violation: float = np.nan  # the largest, of any condition
