@@ -93,6 +93,8 @@ def _checked(frame: pd.DataFrame, name: str, unit: str, free_trade: bool) -> Cou
         found.insert(0, "country", checks.labels("country", (str(label).strip() for label in names)))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    if totals := [label for label in found.country if label.casefold() in ("total", "sum", "world")]:
+        notes.append(f"{name}: {listing(totals)} is treated as a country. Remove that row if it is a total.")
     return CountryList(found.reset_index(drop=True), name, None, tuple(notes))
 
 

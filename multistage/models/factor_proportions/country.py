@@ -14,7 +14,7 @@ from multistage.models.factor_proportions.plans import Plans, list_plans
 from multistage.models.factor_proportions.world import C, Shares, World, X, Y
 
 # Free trade is solved as the limit of small costs, which among many equilibria picks one of least trade.
-LEAST_COST = 1e-12
+LEAST_COST = 2e-11
 _BLOCK = 2048  # countries at a time, so that the work stays in the processor's cache however many there are
 
 
@@ -32,9 +32,12 @@ class Countries:
         self.shares: Shares = world.shares
         self.fragmented = fragmented
         self.plans: Plans = list_plans(world.shares, fragmented)
-        self.log_labor = np.log(world.labor[world.productive])
-        self.log_capital = np.log(world.capital[world.productive])
-        self.log_costs = np.maximum(np.log(world.trade_costs[world.productive]), LEAST_COST)
+        # In an order of their own, so that not even rounding depends on how the countries were listed.
+        order = np.lexsort((world.capital, world.labor, world.trade_costs))
+        self.places = order[world.productive[order]]
+        self.log_labor = np.log(world.labor[self.places])
+        self.log_capital = np.log(world.capital[self.places])
+        self.log_costs = np.maximum(np.log(world.trade_costs[self.places]), LEAST_COST)
         self._melted = np.outer(np.abs(self.plans.net_exports).sum(axis=1), self.log_costs)
         self._abundance = self.log_labor - self.log_capital
         # The ratio at which each plan alone would employ both factors.

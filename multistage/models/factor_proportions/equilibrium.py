@@ -73,7 +73,7 @@ def _in_levels(
 
     def of_all(values: np.ndarray, otherwise: float) -> np.ndarray:
         full = np.full((*values.shape[:-1], world.labor.size), otherwise)
-        full[..., world.productive] = values
+        full[..., countries.places] = values
         return full
 
     return Equilibrium(

@@ -7,7 +7,7 @@ ends, both optimal by then, are mixed in the proportion that clears the market.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,6 +18,9 @@ from multistage.models.factor_proportions.country import Choice, Countries
 from multistage.models.factor_proportions.world import C, X, Y
 
 _BALANCED = 1e-13  # excess supply, as a share of world trade, that is only rounding error
+# Right on a jump, rounding decides who makes what. The ends of a bracket step back by this much, so that each
+# shows one side cleanly. The inner search is the finer, and both are finer than ``country.LEAST_COST``.
+_CLEARANCE = {C: 2e-14, X: 1e-12}
 _FIRST_STEP = 0.05
 _WIDEST = 500.0  # a log price this far from its start is about to overflow
 
@@ -52,7 +55,7 @@ def clear_markets(countries: Countries) -> tuple[Trial, int]:
     def with_components_cleared(x: float) -> Trial:
         nonlocal last
         # The price of components moves about as far as that of X, so late searches start out narrow.
-        step = max(2 * abs(x - last[X]), 1e-15) if evaluations else _FIRST_STEP
+        step = max(2 * abs(x - last[X]), _CLEARANCE[C]) if evaluations else _FIRST_STEP
         found = _clear(lambda components: trial(components, x), C, last[C], step)
         last = found.prices
         return found
@@ -85,18 +88,25 @@ def _clear(trial_at: Callable[[float], Trial], good: int, start: float, step: fl
         step *= 4
     if 0 not in ends:
         # A search cut short leaves a wide bracket, which the check of the conditions reports.
-        brentq(excess, ends[-1][0], ends[1][0], xtol=1e-15, maxiter=500, disp=False)
+        brentq(excess, ends[-1][0], ends[1][0], xtol=_CLEARANCE[good] / 4, maxiter=500, disp=False)
+    if 0 not in ends:
+        low, high = sorted((ends[-1][0], ends[1][0]))
+        excess(low - _CLEARANCE[good])
+        excess(high + _CLEARANCE[good])
     return ends[0][1] if 0 in ends else _mix(ends[-1][1], ends[1][1], good)
 
 
 def _mix(short: Trial, ample: Trial, good: int) -> Trial:
-    """The average of two trials in which the market for ``good`` clears, at the prices of the nearer."""
+    """The average of two trials in which the market for ``good`` clears."""
     weight = short.excess[good] / (short.excess[good] - ample.excess[good])
-    nearer = ample if weight > 0.5 else short
-    mixture = (1 - weight) * short.choice.mixture + weight * ample.choice.mixture
+
+    def between(first: Any, second: Any) -> Any:
+        return (1 - weight) * first + weight * second
+
+    # Factor prices are averaged too: where two shares nearly coincide, they move even across so narrow a gap.
     return Trial(
-        nearer.prices,
-        nearer.choice._replace(mixture=mixture),
-        (1 - weight) * short.excess + weight * ample.excess,
-        (1 - weight) * short.volume + weight * ample.volume,
+        between(short.prices, ample.prices),
+        Choice(*map(between, short.choice, ample.choice)),
+        between(short.excess, ample.excess),
+        between(short.volume, ample.volume),
     )

@@ -118,6 +118,7 @@ def test_a_file_a_frame_and_a_mapping_are_the_same_list(tmp_path):
     expected = fragmentation(FOUR).countries
     for source in (path, str(path), frame.set_index("country"), frame.set_axis([7, 7, 1, 2])):
         pd.testing.assert_frame_equal(fragmentation(source).countries, expected)
+    assert "Total is treated as" in fragmentation(frame.replace("NA", "Total")).notes[0]
     assert "does not use region" in fragmentation(frame.assign(region="west")).notes[0]
     assert (fragmentation(frame.drop(columns="trade_cost"), free_trade=True).countries.trade_cost == 1).all()
 

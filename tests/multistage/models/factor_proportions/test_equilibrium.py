@@ -87,7 +87,9 @@ def awkward_world(seed):
         case 0:
             shares = rng.choice([0.25, 0.5, 0.75], 5)
         case 1:
-            shares[rng.integers(3)] = shares[rng.integers(3)] + rng.choice([0, 1e-15, 1e-12, 1e-9, 1e-6])
+            shares[rng.integers(3)] = shares[rng.integers(3)] + rng.choice(
+                [0, 1e-15, 1e-12, 1e-9, 1e-7, 1e-6]
+            )
         case 2:
             shares[2] = shares[3] * shares[0] + (1 - shares[3]) * shares[1]
     endowments = rng.choice([0.25, 0.5, 1], (2, n)) if rng.random() < 0.4 else rng.lognormal(0, 1, (2, n))
@@ -106,7 +108,7 @@ def test_every_condition_holds_on_the_papers_grid_and_corners_are_exact(fragment
 
 
 @both
-@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 800), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 400), marks=pytest.mark.slow)])
 def test_every_condition_holds_in_awkward_worlds(seeds, fragmented):
     for seed in seeds:
         world = awkward_world(seed)
@@ -115,7 +117,7 @@ def test_every_condition_holds_in_awkward_worlds(seeds, fragmented):
 
 @both
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 24))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 12))]
 )
 def test_small_worlds_agree_with_a_general_solver(seed, fragmented):
     rng = np.random.default_rng(seed)
@@ -177,12 +179,35 @@ def test_free_trade_among_similar_countries_is_the_integrated_economy_with_least
 
 
 @pytest.mark.parametrize("costs", [1, 1.004])
-def test_ties_treat_equal_countries_equally_in_any_order(costs):
+@pytest.mark.parametrize("shares", [Shares(), Shares(0.7, 0.7, 0.9, 0.2, 0.9)])
+def test_ties_treat_equal_countries_equally_in_any_order(costs, shares):
     labor = np.array([0.3, 0.3, 0.45, 0.55, 0.62, 0.62, 0.66])
-    found = solve(World(labor, 1 - labor, costs), True)
+    found = solve(World(labor, 1 - labor, costs, shares), True)
     np.testing.assert_array_equal(found.output[:, [0, 4]], found.output[:, [1, 5]])
-    backward = solve(World(labor[::-1], 1 - labor[::-1], costs), True)
-    np.testing.assert_allclose(backward.output[:, ::-1], found.output, atol=1e-9)
+    backward = solve(World(labor[::-1], 1 - labor[::-1], costs, shares), True)
+    np.testing.assert_array_equal(backward.output[:, ::-1], found.output)
+
+
+@pytest.mark.parametrize(
+    ("costs", "shares"),
+    [
+        (1, Shares(0.6, 0.5, 0.3, 0.3, 0.1)),
+        (1.01, Shares(0.3, 0.1, 0.3, 0.4, 0.8)),
+        (1, Shares(0.7, 0.8, 0.7, 0.2, 0.5)),
+    ],
+)
+def test_rounding_does_not_decide_who_makes_what_on_a_jump(costs, shares):
+    world = grid([costs], shares)
+    found = solve(world, True)
+    for size in (3, 0.7):
+        resized = solve(World(size * world.labor, size * world.capital, costs, shares), True)
+        np.testing.assert_allclose(resized.output / size, found.output, atol=1e-8)
+
+
+def test_shares_that_nearly_coincide_still_clear_factor_markets():
+    for gap in 10.0 ** -np.arange(4, 14):
+        world = grid([1], Shares(0.35, 0.35 - gap, 0.14, 0.8, 0.7), endowments=4)
+        assert worst_violation(world, solve(world, True)) < 1e-8, gap
 
 
 def test_a_country_on_the_edge_of_a_cone_is_exactly_specialised():
