@@ -14,7 +14,7 @@ from multistage.models.factor_proportions.plans import Plans, list_plans
 from multistage.models.factor_proportions.world import C, Shares, World, X, Y
 
 # Free trade is solved as the limit of small costs, which among many equilibria picks one of least trade.
-LEAST_COST = 2e-11
+LEAST_COST = 1e-12
 _BLOCK = 2048  # countries at a time, so that the work stays in the processor's cache however many there are
 
 

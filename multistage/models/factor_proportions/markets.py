@@ -20,7 +20,7 @@ from multistage.models.factor_proportions.world import C, X, Y
 _BALANCED = 1e-13  # excess supply, as a share of world trade, that is only rounding error
 # Right on a jump, rounding decides who makes what. The ends of a bracket step back by this much, so that each
 # shows one side cleanly. The inner search is the finer, and both are finer than ``country.LEAST_COST``.
-_CLEARANCE = {C: 2e-14, X: 1e-12}
+_CLEARANCE = {C: 4e-15, X: 1e-13}
 _FIRST_STEP = 0.05
 _WIDEST = 500.0  # a log price this far from its start is about to overflow
 
