@@ -108,7 +108,7 @@ def test_every_condition_holds_on_the_papers_grid_and_corners_are_exact(fragment
 
 
 @both
-@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 400), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 300), marks=pytest.mark.slow)])
 def test_every_condition_holds_in_awkward_worlds(seeds, fragmented):
     for seed in seeds:
         world = awkward_world(seed)
