@@ -69,7 +69,11 @@ class Bands:
         else:
             draws = self._bootstrap(outcome, np.isfinite(estimate))
             bands = np.stack([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
-            record |= {"replications": len(draws), "failed": self.replications - len(draws), "seed": self.seed}
+            record |= {
+                "replications": len(draws),
+                "failed": self.replications - len(draws),
+                "seed": self.seed,
+            }
         record["missing"] = int((np.isnan(bands[0]) & np.isfinite(estimate)).sum())
         return np.where(np.isfinite(estimate), bands, np.nan), record
 
@@ -124,7 +128,7 @@ def _replication(fit: Fit, number: int, seed: int, outcome: Callable[[Any], np.n
 
 
 def band_columns(names: Sequence[str], bands: np.ndarray | None) -> dict[str, np.ndarray]:
-    """``name_std_error``, ``name_lower`` and ``name_upper`` from ``bands`` [3, row, name], if there are any."""
+    """``name_std_error``, ``name_lower`` and ``name_upper`` from ``bands`` [3, row, name], if any."""
     if bands is None:
         return {}
     return {f"{name}_{part}": bands[p, :, n] for n, name in enumerate(names) for p, part in enumerate(_PARTS)}

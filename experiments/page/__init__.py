@@ -57,7 +57,7 @@ def report(
         fit: A fit, or a run's folder. A sweep or counterfactual that is saved in that folder is shown.
         sweep: The sweep to show. If there is none, the default one is run.
         counterfactual: A counterfactual to show as well.
-        device: ``"auto"``, ``"cpu"`` or ``"gpu"``.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
         progress: Called with a line of text at each step.
     """
     subject, show = subject_of(fit), progress or (lambda _: None)
@@ -76,7 +76,9 @@ def report(
         notes.append(f"Figures 3 and 4 are left out. {error}")
 
     show("Drawing the figures")
-    diagnostics = fit.diagnostics.map(lambda value: f"{value:.4g}" if isinstance(value, float) else str(value))
+    diagnostics = fit.diagnostics.map(
+        lambda value: f"{value:.4g}" if isinstance(value, float) else str(value)
+    )
     diagnostics = diagnostics.rename(lambda name: name.replace("_", " "))
     sections = {
         "Estimates": (fit._summary(), panels.of_fit(fit, advantage)),
@@ -102,7 +104,9 @@ def _belonging(subject: Subject, kind: type[D], given: D | None, folder: Path | 
     if given is None and folder and (folder / f"{kind._kind}.json").exists():
         given = kind.load(folder)
     if given is not None and not isinstance(given, kind):
-        raise InputError(f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}.")
+        raise InputError(
+            f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
+        )
     if given is not None and given._about["economy_sha256"] != subject.fingerprint:
         raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
     return given

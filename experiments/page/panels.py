@@ -36,7 +36,7 @@ def of_fit(fit: Fit, advantage: StageAdvantage | None) -> list[Figure]:
     found = [
         _figure(
             "Figure 1. Trade costs",
-            "Each bar counts ordered pairs of countries. A cost of 4 means that four units must be shipped for "
+            "Each bar counts ordered pairs of countries. At a cost of 4, four units must be shipped for "
             "one to arrive.",
             on(figures.fit.trade_costs, fit),
         ),
@@ -63,7 +63,10 @@ def of_fit(fit: Fit, advantage: StageAdvantage | None) -> list[Figure]:
             "The second panel repeats the first with each country equally good at all stages. As far as the "
             "dots leave the dashed line, comparative advantage explains what countries export. The third "
             "panel shows each country's move.",
-            *(on(figures.fit.comparative_advantage, advantage, name) for name in ("model", "equalised", "change")),
+            *(
+                on(figures.fit.comparative_advantage, advantage, name)
+                for name in ("model", "equalised", "change")
+            ),
         ),
     ]
 
@@ -90,15 +93,18 @@ def of_sweep(sweep: Sweep) -> list[Figure]:
         found += [
             _figure(
                 "Figure 7. Where stage-1 exports end up",
-                "The three shares sum to one. The finished good stays with the importer (absorbed), goes on to "
-                "a third country (platform), or returns to the exporter (round trip).",
+                "The three shares sum to one. The finished good stays with the importer (absorbed), goes on "
+                "to a third country (platform), or returns to the exporter (round trip).",
                 on(draw.exports_by_use, sweep),
             ),
             _figure(
                 "Figure 8. Stage-1 exports by bilateral cost",
                 "Pairs are sorted into fifths by their cost, at the sweep's highest and lowest scale. The "
                 "steeper line is the kind of trade that costs deter more.",
-                *(on(draw.exports_by_cost, sweep, scale) for scale in dict.fromkeys([solved.max(), solved.min()])),
+                *(
+                    on(draw.exports_by_cost, sweep, scale)
+                    for scale in dict.fromkeys([solved.max(), solved.min()])
+                ),
             ),
         ]
     return [

@@ -11,12 +11,19 @@ from multistage.errors import InputError, choose, listing
 from multistage.models.changes import TOLERANCE
 from multistage.results import Summary, long_frame
 
-FILES = ("sweep.csv", "sweep_pairs.csv", "sweep_quintiles.csv", "sweep_welfare.csv", "sweep.npz", "sweep.json")
+FILES = (
+    "sweep.csv",
+    "sweep_pairs.csv",
+    "sweep_quintiles.csv",
+    "sweep_welfare.csv",
+    "sweep.npz",
+    "sweep.json",
+)
 _FLOWS = ("all", "final", "inputs")
 
 
 class Sweep(Derived):
-    """The result of ``sweep``. It prints as a summary, and ``result["elasticity"]`` is a column of ``table``."""
+    """The result of ``sweep``. It prints as a summary, and ``result[name]`` is a column of ``table``."""
 
     _kind = "sweep"
 
@@ -65,11 +72,13 @@ class Sweep(Derived):
 
     @property
     def quintiles(self) -> pd.DataFrame:
-        """Stage-1 exports by scale and by quintile of baseline cost: their value, and the share of each use."""
+        """Stage-1 exports by scale and quintile of baseline cost: their value, and each use's share."""
         arrays, foreign = self._arrays, ~np.eye(len(self.countries), dtype=bool)
         order = np.argsort(arrays["baseline_costs"][foreign], kind="stable")
         groups = np.array_split(order, min(5, len(order)))
-        costs = np.stack([arrays["trade_costs"][:, foreign][:, pairs].mean(axis=1) for pairs in groups], axis=1)
+        costs = np.stack(
+            [arrays["trade_costs"][:, foreign][:, pairs].mean(axis=1) for pairs in groups], axis=1
+        )
         uses = np.stack([arrays["exports"][..., foreign][..., pairs].sum(axis=2) for pairs in groups], axis=2)
         columns = {"mean_trade_cost": costs, "exports": uses.sum(axis=1)}
         columns |= dict(zip(USES, uses.swapaxes(0, 1) / uses.sum(axis=1), strict=True))
@@ -98,8 +107,8 @@ class Sweep(Derived):
             notes.append("An elasticity is empty where all pairs are left out, or there is no such flow.")
         if table["gravity_elasticity"].isna().any():
             notes.append(
-                "The gravity elasticity is empty where costs vary only by exporter and importer. At scale one "
-                "the roundabout model then takes the mean elasticity, or failing that the Fréchet shape."
+                "The gravity elasticity is empty where costs vary only by exporter and importer. At scale "
+                "one the roundabout model then takes the mean elasticity, or failing that the Fréchet shape."
             )
         if self._about["stages"] == 1:
             notes.append("With one stage there are no chains, so exports by use are empty.")
@@ -121,9 +130,9 @@ class Sweep(Derived):
         return dict(zip(FILES, (self.table, self.pairs, self.quintiles, self.welfare), strict=False))
 
     def _summary(self) -> Summary:
-        table, about = self.table, self._about
+        table, about, stages = self.table, self._about, self._about["stages"]
         facts = {
-            "Economy": f"{len(self.countries)} countries, {about['stages']} stage{'s' * (about['stages'] > 1)}",
+            "Economy": f"{len(self.countries)} countries, {stages} stage{'s' * (stages > 1)}",
             "Trade imbalances": "closed" if about["balanced"] else "held",
             "Roundabout elasticity": f"{about['roundabout_elasticity']:.3f} in manufacturing",
         }
