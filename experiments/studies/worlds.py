@@ -10,7 +10,6 @@ from estimation.moments import LIMITS, solve
 from estimation.problem import Problem, Settings
 from multistage.errors import ConvergenceError
 from multistage.runtime import float64, to_numpy
-from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.simulators import Logit, describe
 
 
@@ -72,7 +71,8 @@ def exact(problem: Problem, values: np.ndarray, sources: Sources) -> Fit:
     """
     usual = describe(Logit(), len(problem.countries), problem.settings.stages)["draws"]
     state = problem.guess[1]
-    for kernel in (ClosedForm(), problem.kernel(Logit(draws=usual and 8 * usual, temperature=0.05, seed=1))):
+    accurate = problem.kernel(Logit(draws=usual and 8 * usual, temperature=0.05, seed=1))
+    for kernel in (accurate.closed_form(), accurate):
         fitted = to_numpy(solve(values, problem.arrays, kernel, state, np.eye(len(state))))
         state = np.asarray(fitted.state)
         if not fitted.error <= LIMITS.tolerance:
