@@ -20,7 +20,10 @@ def compare(
         str | None, typer.Option(help="As 1,2 or 1-4. Default: 1-4 on one table, 2 on several.")
     ] = None,
     years: Annotated[
-        str | None, typer.Option(help="One for each table, for the labour file: 1995-2011 or 2000,2005.")
+        str | None,
+        typer.Option(
+            "--years", "--year", help="One for each table, for the labour file: 1995-2011 or 2000,2005."
+        ),
     ] = None,
     scheduler: _jobs.Scheduler = None,
     *,

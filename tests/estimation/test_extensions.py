@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import estimation
 from multistage import InputError
+from tests import oracles
 from tests.estimation.twins import one_stage_fit, world_with
 
 FOREIGN = 1 - np.eye(6)
@@ -157,3 +158,16 @@ def test_a_third_stage_that_supplies_nothing_leaves_two(known_world):
     three = estimation.estimate(world.table, stages=3, input_share=[0.5, 1e-9, 0.7], **options)
     assert_allclose(three.shares["model"], two.shares["model"], rtol=0.01)
     assert_allclose(log_technology(three)[1:], log_technology(two), atol=0.02)
+
+
+@pytest.mark.slow
+def test_untied_upstream_stages_are_recovered_but_loosely():
+    world = oracles.counted_world(stages=3)
+    fit = estimation.estimate(
+        world.table, distances=world.distances, labor=world.labor, stages=3, tie_upstream=False
+    )
+    errors = fit.parameters["std_error"][-20:].to_numpy().reshape(4, 5)
+    assert (np.abs(log_technology(fit) - world.log_technology)[:3, 1:] < 3 * errors[:3]).all()
+    assert errors[0].mean() > 3 * errors[2].mean()
+    assert fit.distance_elasticity == pytest.approx(world.rho, abs=0.005)
+    assert not any("share one technology" in note for note in fit.notes)
