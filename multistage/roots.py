@@ -205,7 +205,10 @@ def _root_derivative(
         transposed = None if matrix is None else matrix.T
         return _broyden(gap, zero, lambda _: transposed, loose, linear=True).x, target[1]
 
-    dx, dvalue = lax.custom_linear_solve(system, linear(zero, moving), solve, solve_transposed)
+    # Reverse mode needs each part of the right-hand side to depend on the tangents, if only formally.
+    direct = linear(zero, moving)
+    direct = direct[0], jax.tree.map(lambda leaf: leaf + 0 * direct[0][0], direct[1])
+    dx, dvalue = lax.custom_linear_solve(system, direct, solve, solve_transposed)
     return root._replace(value=value), Root(dx, dvalue, jnp.zeros(()), jnp.zeros(()))
 
 

@@ -3,19 +3,23 @@
 The *use* axis holds purchases as inputs, then as final goods.
 """
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from multistage.checks import is_traced
 from multistage.errors import InputError, listing
-from multistage.models.changes import Response, clear_markets, settle
+from multistage.models.changes import TOLERANCE, Response, clear_markets, settle
 from multistage.roots import Root
 from multistage.runtime import AnyArray
 from multistage.scenario import Shocks
 from multistage.tables.table import WorldTable
+
+_FEW_SECTORS = 3
 
 
 class Baseline(NamedTuple):
@@ -92,17 +96,25 @@ def _ratio(part: AnyArray, whole: AnyArray) -> AnyArray:
     return part / (whole + (whole == 0))
 
 
-@jax.jit
 def solve(baseline: Baseline, shocks: Shocks, deficits: Array) -> Root:
     """The equilibrium after ``shocks``; the root's ``value`` is an ``Outcome``.
 
     ``shocks.tariffs`` are the new rates, and ``deficits`` [country] the new imports less exports.
     """
-    parameters = (baseline, shocks, deficits)
-    return clear_markets(_respond, parameters, baseline.income, deficits, baseline.flows.size)
+    if len(baseline.flows) <= _FEW_SECTORS:
+        root = _solve(baseline, shocks, deficits, joint=True)
+        if is_traced(root.error) or root.error <= TOLERANCE:
+            return root
+    return _solve(baseline, shocks, deficits, joint=False)  # slower to compile, but safer far from the start
 
 
-def _respond(log_wage: Array, parameters: tuple[Baseline, Shocks, Array]) -> Response:
+@functools.partial(jax.jit, static_argnames="joint")
+def _solve(baseline: Baseline, shocks: Shocks, deficits: Array, joint: bool) -> Root:
+    parameters, inner = (baseline, shocks, deficits), 2 * shocks.log_productivity.size * joint
+    return clear_markets(_respond, parameters, baseline.income, deficits, baseline.flows.size, inner)
+
+
+def _respond(log_wage: Array, parameters: tuple[Baseline, Shocks, Array], settle: Any = settle) -> Response:
     baseline, shocks, deficits = parameters
     inputs, theta = baseline.input_shares, baseline.elasticities
     paid = baseline.flows * (1 + baseline.tariffs)

@@ -29,7 +29,6 @@ def _for_both_uses(values: Array) -> Array:
     return jnp.stack([values, values], axis=1)
 
 
-@jax.jit
 def solve_twin(
     before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
 ) -> tuple[Root, Array]:
@@ -38,6 +37,15 @@ def solve_twin(
     A change to one stage becomes a change to all manufacturing, in proportion to that stage's part of the
     flow or, for technology, of output. ``elasticity`` is manufacturing's; the rest has κ.
     """
+    baseline, shocks = _pose(before, cleared, elasticity, after)
+    root = roundabout.solve(baseline, shocks, -after.trade_balance)
+    return root, _trade_to_gdp(root.value.flows, baseline.input_shares)
+
+
+@jax.jit
+def _pose(
+    before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
+) -> tuple[roundabout.Baseline, Shocks]:
     flows, beta = cleared.markets.flows, before.composite_share
     sales = flows.sum(axis=2)
     on_inputs = before.input_share[:, None] * sales
@@ -61,7 +69,11 @@ def solve_twin(
         tariffs=_for_both_uses(_average(after.tariffs, flows)),
         log_productivity=_average(after.log_technology - before.log_technology, sales) / before.shape,
     )
-    root = roundabout.solve(baseline, shocks, -after.trade_balance)
-    goods = root.value.flows[0].sum(axis=0)
+    return baseline, shocks
+
+
+@jax.jit
+def _trade_to_gdp(flows: Array, input_shares: Array) -> Array:
+    goods = flows[0].sum(axis=0)
     exports = (goods * (1 - jnp.eye(len(goods)))).sum()
-    return root, exports / ((1 - input_shares[:, 0].sum(axis=0)) @ goods.sum(axis=1))
+    return exports / ((1 - input_shares[:, 0].sum(axis=0)) @ goods.sum(axis=1))

@@ -54,7 +54,8 @@ def test_everything_lowers_for_cuda_in_float64_without_callbacks(x64, kind):
         assert all(map(ON_DEVICE.match, targets)), (name, targets)
         assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)", text), name
         products = re.findall(r"stablehlo\.dot_general.*", text)
-        assert products and not any(re.search("f32|f16", line) for line in products), name  # so no TF32
+        assert products or kind[0] == "paper"
+        assert not any(re.search("f32|f16", line) for line in products), name  # so no TF32
 
 
 @pytest.mark.parametrize(
@@ -80,7 +81,7 @@ def test_a_job_that_is_too_large_gets_advice():
     def exhausting():
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 99 bytes.")
 
-    with pytest.raises(multistage.InputError, match="out of memory. Use fewer draws"):
+    with pytest.raises(multistage.InputError, match=r"out of memory\. Use fewer draws"):
         exhausting()
 
 
