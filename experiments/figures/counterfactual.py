@@ -26,5 +26,5 @@ def welfare(
     other = shown[f"{measure}_roundabout"]
     ax.plot(other, rows, "s", markersize=5, color=COLORS[1], fillstyle="none", label="Roundabout")
     ax.set_yticks(rows, shown.index, fontsize=8, parse_math=False)
-    legend(ax)
+    legend(ax, frameon=True, framealpha=1)  # or its markers would pass for data
     return ax

@@ -35,8 +35,8 @@ def styled(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    """A legend without a frame."""
-    for text in ax.legend(frameon=False, fontsize=9, **options).get_texts():
+    """A legend, by default without a frame."""
+    for text in ax.legend(**{"frameon": False, "fontsize": 9, **options}).get_texts():
         text.set_parse_math(False)
 
 

@@ -54,26 +54,26 @@ def in_blocks(values: np.ndarray, weights: np.ndarray, countries: int, most: int
     return Blocks(mine[0], mine[1], mesh)
 
 
-def sum_blocks(function: Callable[[Array, Array], Any], blocks: Blocks) -> Any:
-    """The sum of ``function(values, weights)`` over blocks.
+def sum_blocks(function: Callable[[Array, Array, Any], Any], blocks: Blocks, given: Any) -> Any:
+    """The sum of ``function(values, weights, given)`` over blocks. It must close over no array.
 
     Reverse-mode differentiation computes each block again instead of storing it.
     """
     function = jax.checkpoint(function, prevent_cse=False)
 
-    def local(*arrays: Array) -> Any:
-        one = [jax.ShapeDtypeStruct(array.shape[1:], array.dtype) for array in arrays]
-        zero = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(function, *one))
-        return lax.scan(
-            lambda total, block: (jax.tree.map(jnp.add, total, function(*block)), None), zero, arrays
-        )[0]
+    def local(arrays: tuple[Array, Array], given: Any) -> Any:
+        def add(total: Any, block: tuple[Array, Array]) -> tuple[Any, None]:
+            return jax.tree.map(jnp.add, total, function(*block, given)), None
+
+        one = jax.eval_shape(lambda: function(arrays[0][0], arrays[1][0], given))
+        return lax.scan(add, jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), one), arrays)[0]
 
     if blocks.mesh is None:
-        return local(blocks.values, blocks.weights)
+        return local((blocks.values, blocks.weights), given)
     return jax.shard_map(
-        lambda *arrays: lax.psum(local(*arrays), _AXIS),
+        lambda *arguments: lax.psum(local(*arguments), _AXIS),
         mesh=blocks.mesh,
-        in_specs=PartitionSpec(_AXIS),
+        in_specs=(PartitionSpec(_AXIS), PartitionSpec()),
         out_specs=PartitionSpec(),
         check_vma=False,
-    )(blocks.values, blocks.weights)
+    )((blocks.values, blocks.weights), given)

@@ -54,8 +54,11 @@ class Luck(Protocol):
 
 
 class _Scaffold(NamedTuple):
-    """What the closed form gives each block: lists of [source, destination] matrices, by stage."""
+    """All that a block needs. The lists hold the closed form's [source, destination] matrices, by stage."""
 
+    now: Conditions
+    luck: Luck
+    temperature: Array
     log_shares: list[Array]  # for upstream stages, at the conditions under which sources were chosen
     sharp: list[Array]  # upstream, shares^(1/s)
     moved: list[Array] | None  # upstream, `sharp` after the change in costs, when sources are frozen
@@ -85,7 +88,7 @@ class LogitKernel(NamedTuple):
     def links(self, now: Conditions) -> list[Array]:
         scaffold = _scaffold(self, now, None)[0]
         return sum_blocks(
-            lambda e, w: [sums.flow for sums in _block(e, w, self, scaffold, now, True)[:-1]], self.blocks
+            lambda *block: [sums.flow for sums in _block(*block, chains=True)[:-1]], self.blocks, scaffold
         )
 
     def closed_form(self) -> Kernel:
@@ -103,6 +106,9 @@ def _scaffold(
     chosen = closed if frozen is None else log_sourcing(frozen)[0]
     sharp = [log_shares / kernel.temperature for log_shares in chosen[:-1]]
     scaffold = _Scaffold(
+        now=now,
+        luck=kernel.luck,
+        temperature=kernel.temperature,
         log_shares=[*chosen[:-1], closed[-1]],
         sharp=[jnp.exp(matrix) for matrix in sharp],
         moved=None if frozen is None else [jnp.exp(m + closed[s] - chosen[s]) for s, m in enumerate(sharp)],
@@ -114,7 +120,7 @@ def _scaffold(
 @jax.jit
 def _simulate(kernel: LogitKernel, now: Conditions, frozen: Conditions | None) -> Sourcing:
     scaffold, closed, log_price = _scaffold(kernel, now, frozen)
-    sums = sum_blocks(lambda e, w: _block(e, w, kernel, scaffold, now, False), kernel.blocks)
+    sums = sum_blocks(_block, kernel.blocks, scaffold)
     sums[0] = _Sums(*kernel.luck.first_stage(scaffold.log_shares[0]), *sums[0][2:])
 
     # Each upstream flow is corrected by the ratio of an exact share to its simulated twin, and the log
@@ -134,14 +140,12 @@ def _simulate(kernel: LogitKernel, now: Conditions, frozen: Conditions | None) -
     return Sourcing(jnp.stack(shares), log_price - excess / now.shape)
 
 
-def _block(
-    draws: Array, weights: Array, kernel: LogitKernel, scaffold: _Scaffold, now: Conditions, chains: bool
-) -> list[_Sums]:
+def _block(draws: Array, weights: Array, scaffold: _Scaffold, *, chains: bool = False) -> list[_Sums]:
     """One block of goods: prices go down the chain, then sales come back up.
 
     With ``chains``, sales and flows have a leading axis for the final destination.
     """
-    sums, offers, luck, temperature = [], [], kernel.luck, kernel.temperature
+    sums, offers, luck, temperature, now = [], [], scaffold.luck, scaffold.temperature, scaffold.now
     exact = log_total = None
     log_gain = log_change = None  # of a producer from the price of its input: ln u, and its frozen change
     for stage, sharp in enumerate(scaffold.sharp):

@@ -25,7 +25,7 @@ class PaperKernel(NamedTuple):
         return _simulate(self, now, frozen)
 
     def links(self, now: Conditions) -> list[Array]:
-        return sum_blocks(lambda e, w: _links(e, w, self.smoothing, now), self.blocks)
+        return sum_blocks(lambda e, w, given: _links(e, w, *given), self.blocks, (self.smoothing, now))
 
     def closed_form(self) -> Kernel:
         return self.simple
@@ -36,7 +36,9 @@ class PaperKernel(NamedTuple):
 
 @jax.jit
 def _simulate(kernel: PaperKernel, now: Conditions, frozen: Conditions | None) -> Sourcing:
-    flows, log_price = sum_blocks(lambda e, w: _block(e, w, kernel.smoothing, now, frozen), kernel.blocks)
+    flows, log_price = sum_blocks(
+        lambda e, w, given: _block(e, w, *given), kernel.blocks, (kernel.smoothing, now, frozen)
+    )
     return Sourcing(flows * reciprocal(flows.sum(axis=1, keepdims=True)), log_price)
 
 
