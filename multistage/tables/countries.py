@@ -1,6 +1,8 @@
 """Country codes: one spelling for each country, and the countries that make up a region."""
 
 import functools
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -21,9 +23,44 @@ _ALIASES = {
     "TMP": "TLS",
     "PAL": "PSE",
     "YUG": "SRB",
+    "SUD": "SDN",
+    "SDS": "SSD",
     "FIGW1": REST,
-    "REST OF THE WORLD": REST,
-    "REST OF WORLD": REST,
+}
+# Names that the UN, the World Bank, the OECD and the Penn World Table use in place of GeoNames'.
+_NAMES = {
+    REST: "Rest of the World",
+    "BOL": "Plurinational State of Bolivia|Bolivia, Plurinational State of",
+    "BRN": "Brunei Darussalam",
+    "CHN": "People's Republic of China|China, People's Republic of|Mainland China",
+    "CIV": "Côte d'Ivoire",
+    "COD": "Congo, Dem. Rep.|Congo, Democratic Republic|D.R. of the Congo|DR Congo",
+    "COG": "Congo|Congo, Rep.",
+    "CPV": "Cape Verde",
+    "CZE": "Czech Republic",
+    "EGY": "Egypt, Arab Rep.",
+    "GBR": "Great Britain|Britain|U.K.|United Kingdom of Great Britain and Northern Ireland",
+    "HKG": "Hong Kong, China|Hong Kong SAR|Hong Kong SAR, China|China, Hong Kong SAR",
+    "IRN": "Iran, Islamic Rep.|Iran, Islamic Republic of|Islamic Republic of Iran",
+    "KGZ": "Kyrgyz Republic",
+    "KOR": "Korea|Republic of Korea|Korea, Rep.|Korea, Republic of|Korea, South",
+    "LAO": "Lao PDR|Lao People's DR|Lao People's Democratic Republic",
+    "MAC": "Macau|Macao SAR, China|China, Macao SAR",
+    "MDA": "Republic of Moldova",
+    "MKD": "Macedonia|TFYR of Macedonia",
+    "MMR": "Burma",
+    "PSE": "Palestine|State of Palestine|West Bank and Gaza",
+    "RUS": "Russian Federation",
+    "SVK": "Slovak Republic",
+    "SWZ": "Swaziland",
+    "SYR": "Syrian Arab Republic",
+    "TUR": "Türkiye",
+    "TWN": "Chinese Taipei|Taipei, China|Taiwan, Province of China",
+    "TZA": "United Republic of Tanzania|U.R. of Tanzania: Mainland",
+    "USA": "United States of America|U.S.|U.S.A.",
+    "VEN": "Venezuela, RB|Venezuela, Bolivarian Republic of",
+    "VNM": "Viet Nam",
+    "YEM": "Yemen, Rep.",
 }
 
 
@@ -38,13 +75,33 @@ def known_countries() -> pd.DataFrame:
 def _spellings() -> dict[str, str]:
     known = known_countries()
     pairs = [*zip(known["iso2"], known.index, strict=True), *zip(known["name"], known.index, strict=True)]
-    return {spelling.upper(): code for spelling, code in pairs} | _ALIASES
+    pairs += [(name, code) for code, names in _NAMES.items() for name in names.split("|")]
+    return {_plain(spelling): code for spelling, code in pairs} | _ALIASES
+
+
+def _plain(name: str) -> str:
+    """In capitals, without accents, punctuation or the article."""
+    if name.isascii() and name.isalnum():
+        return name.upper()
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).upper()
+    words = re.findall(r"[^\W_]+", letters.replace("&", " AND "))
+    return " ".join("SAINT" if word == "ST" else word for word in words if word != "THE")
+
+
+@functools.cache
+def _codes() -> frozenset[str]:
+    return frozenset([*known_countries().index, REST])
+
+
+def is_country(code: str) -> bool:
+    """Whether a standard code is that of a real country, or of the rest of the world."""
+    return code in _codes()
 
 
 def standard_code(label: str) -> str:
     """The three-letter code for a code or an English name. Any other label comes back in capitals."""
     spelling = " ".join(str(label).upper().split())
-    return _spellings().get(spelling, spelling)
+    return _spellings().get(_plain(spelling), spelling)
 
 
 def find_country(name: str, countries: Sequence[str], where: str = "") -> str:

@@ -1,7 +1,7 @@
 """Distances between a table's regions, from the bundled cities or from the user's file."""
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ import pandas as pd
 
 from multistage.checks import numbers
 from multistage.errors import InputError, listing
-from multistage.tables.countries import DATA, REST, known_countries, region_members, standard_code
+from multistage.tables.countries import DATA, REST, is_country, known_countries, region_members, standard_code
+from multistage.tables.pairs import DISTANCE, read_pairs
 from multistage.tables.table import WorldTable
-from multistage.tables.text import numeric_column, read_text
 
 _EARTH_RADIUS = 6371.0  # km
 
@@ -28,8 +28,9 @@ class Attached(NamedTuple):
 def distances_for(table: WorldTable, source: Any = None) -> Attached:
     """Distances [source, destination] between the table's regions, with ones on the unused diagonal.
 
-    ``source`` is ``None`` for the bundled cities, a file or DataFrame of pairs, or a square array in the
-    table's order. A region's distance is the population-weighted mean of its countries'.
+    ``source`` is ``None`` for the bundled cities, a file or DataFrame (pairs, or a labelled matrix), or a
+    square array in the table's order. A region's distance is the population-weighted mean of its
+    countries'.
     """
     count = len(table.countries)
     if source is None:
@@ -37,7 +38,7 @@ def distances_for(table: WorldTable, source: Any = None) -> Attached:
     elif isinstance(source, np.ndarray | list):
         found = Attached(np.array(numbers("distances", source, (count, count))), "array")
     else:
-        found = pair_values(table, source, ("distw", "dist"))
+        found = pair_values(table, source, DISTANCE)
     np.fill_diagonal(found.values, 1)
     if (bad := np.argwhere(found.values <= 0)).size:
         first, second = (table.countries[index] for index in bad[0])
@@ -50,19 +51,12 @@ def pair_values(table: WorldTable, source: Any, columns: Collection[str]) -> Att
 
     A pair that is given one way only counts both ways. The diagonal is zero.
     """
-    if isinstance(source, pd.DataFrame):
-        frame = source.rename(columns=lambda label: str(label).strip().lower()).reset_index(drop=True)
-        name, checksum = "DataFrame of pairs", None
-    else:
-        file = read_text(source)
-        frame, name, checksum = file.frame(), file.name, file.checksum
-    column = next((label for label in columns if label.lower() in frame), None)
-    if column is None or not {"iso_o", "iso_d"} <= set(frame):
-        raise InputError(
-            f"{name} needs the columns iso_o, iso_d and {' or '.join(columns)}, but has {listing(frame, 16)}."
-        )
-    ends = [frame[end].map({x: standard_code(x) for x in frame[end].unique()}) for end in ("iso_o", "iso_d")]
-    pairs = numeric_column(frame, column.lower(), name).groupby(ends).agg(["min", "max"])
+    found = read_pairs(source, list(columns), table.countries)
+    name, column = found.name, found.column
+    ends = [
+        end.map({x: standard_code(x) for x in end.unique()}) for end in (found.origins, found.destinations)
+    ]
+    pairs = found.values.groupby(ends).agg(["min", "max"])
     if (clash := pairs["min"] < pairs["max"]).any():
         raise InputError(f"{name} gives two values of {column} for {'-'.join(clash.idxmax())}. Keep one.")
     codes = sorted({*ends[0], *ends[1]})
@@ -82,7 +76,22 @@ def pair_values(table: WorldTable, source: Any, columns: Collection[str]) -> Att
         for label, parts in zip(table.countries, regions, strict=True)
         if len(parts) > 1
     )
-    return Attached(weights @ np.nan_to_num(matrix) @ weights.T / covered, name, checksum, notes)
+    notes += unplaced(name, codes, table, regions)
+    return Attached(
+        weights @ np.nan_to_num(matrix) @ weights.T / covered, name, found.checksum, (*found.notes, *notes)
+    )
+
+
+def unplaced(name: str, codes: Iterable[str], table: WorldTable, regions: list[list[str]]) -> tuple[str, ...]:
+    """A note on labels that the rest of the world would have included, were they known as countries."""
+    labels = [part for label in table.countries for part in table.members.get(label, [label])]
+    used = {code for parts in regions for code in parts}
+    strange = sorted(code for code in set(codes) - used if not is_country(code))
+    if not strange or REST in used or REST not in map(standard_code, labels):
+        return ()
+    return (
+        f"{name}: these are no known countries, and are not in the rest of the world: {listing(strange)}.",
+    )
 
 
 def _require_known(regions: list[list[str]], codes: Sequence[str], problem: str, cure: str) -> None:

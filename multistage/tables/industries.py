@@ -7,13 +7,23 @@ from collections.abc import Sequence
 from multistage.errors import InputError, choose
 
 _LETTERED = re.compile(r"([A-U])[_ ]?(\d\d)(?!\d)")
+_EORA = {
+    "FOOD & BEVERAGES",
+    "TEXTILES AND WEARING APPAREL",
+    "WOOD AND PAPER",
+    "PETROLEUM, CHEMICAL AND NON-METALLIC MINERAL PRODUCTS",
+    "METAL PRODUCTS",
+    "ELECTRICAL AND MACHINERY",
+    "TRANSPORT EQUIPMENT",
+    "OTHER MANUFACTURING",
+}
 
 
 def recognise_manufacturing(industries: Sequence[str]) -> tuple[str, ...] | None:
     """The manufacturing labels among ``industries``, or ``None`` if the classification is not known."""
-    codes = {label: label.strip().upper() for label in industries}
+    codes = {label: label.strip().upper().removeprefix("CPA_") for label in industries}
     present = set(codes.values())
-    for rule in (_by_name, _wiod_numbers, _lettered_divisions, _sections):
+    for rule in (_by_name, _eora, _wiod_numbers, _lettered_divisions, _divisions, _sections):
         if found := rule(present):
             return tuple(label for label, code in codes.items() if code in found)
     return None
@@ -35,6 +45,11 @@ def _by_name(codes: set[str]) -> set[str]:
     return alike if alike == {"MANUFACTURING"} else set()
 
 
+def _eora(codes: set[str]) -> set[str]:
+    """Eora26's names. Recycling is manufacturing in ISIC 3, as it is in WIOD 2013."""
+    return _EORA | {"RECYCLING"} if codes >= _EORA else set()
+
+
 def _wiod_numbers(codes: set[str]) -> set[str]:
     """WIOD's column numbers: 35 industries in the 2013 release (and the ADB's tables), 56 in that of 2016."""
     for count, first, last in ((35, 3, 16), (56, 5, 23)):
@@ -52,6 +67,17 @@ def _lettered_divisions(codes: set[str]) -> set[str]:
     for letter, first, last in (("D", 15, 34), ("C", 15, 33)):
         if any(section == letter and first <= number <= last for section, number in divisions):
             return {code for code in codes if re.fullmatch(rf"{letter}([_ ]?\d.*|NEC)?", code)}
+    return set()
+
+
+def _divisions(codes: set[str]) -> set[str]:
+    """Division numbers, as in the OECD's 10T12, D10T12 and C15T16FOD. Food's range tells the revision."""
+    if not all(re.fullmatch(r"[A-U]?\d\d.*|[A-U]([T_-]?[A-U])?|DNEC", code) for code in codes):
+        return set()
+    divisions = {code: int(match[1]) for code in codes if (match := re.match(r"[CD]?(\d\d)", code))}
+    for food, first, last in ((r"[CD]?10[T_-]C?12", 10, 33), (r"[CD]?15[T_-]16", 15, 37)):
+        if any(re.match(food, code) for code in codes):
+            return {code for code in codes if first <= divisions.get(code, 0) <= last or code == "DNEC"}
     return set()
 
 

@@ -8,10 +8,13 @@ import pandas as pd
 
 from multistage.checks import numbers
 from multistage.errors import InputError, listing
-from multistage.tables.countries import region_members, standard_code
-from multistage.tables.distances import Attached
+from multistage.tables.countries import is_country, region_members, standard_code
+from multistage.tables.distances import Attached, unplaced
 from multistage.tables.table import WorldTable
-from multistage.tables.text import numeric_column, read_text
+from multistage.tables.text import Page, numeric_column, read_pages
+
+_CODE = ("countrycode", "isocode", "iso3", "iso", "code", "country")
+_LABOR = ("labor", "labour", "employment", "workers", "emp")
 
 
 def labor_for(table: WorldTable, source: Any, year: int | None = None) -> Attached:
@@ -22,25 +25,20 @@ def labor_for(table: WorldTable, source: Any, year: int | None = None) -> Attach
     """
     if isinstance(source, np.ndarray | list):
         return Attached(numbers("labor", source, (len(table.countries),), above=0), "array")
-    name, checksum = "labor", None
     if isinstance(source, Mapping | pd.Series):
-        frame = pd.DataFrame(list(source.items()), columns=["country", "labor"])
-    elif isinstance(source, pd.DataFrame):
-        frame = source.rename(columns=lambda label: str(label).strip().lower()).reset_index(drop=True)
-    else:
-        file = read_text(source)
-        frame, name, checksum = file.frame(), file.name, file.checksum
-
+        source = pd.DataFrame(list(source.items()), columns=["country", "labor"])
     imputed: set[str] = set()
-    if {"emp", "hc", "year"} <= set(frame):
-        labor, imputed = _penn_world_table(frame, name, year)
-    elif frame.shape[1] == 2:
-        labor = numeric_column(frame, frame.columns[1], name).set_axis(frame.iloc[:, 0].map(standard_code))
+    pages = []
+    for page in read_pages(source):
+        if page.header("year", "emp", "hc") is not None:
+            frame = page.frame(_CODE, "year", "emp", "hc")
+            labor, imputed = _penn_world_table(frame, page.name, year, page.notes)
+            break
+        pages.append(page)
     else:
-        raise InputError(
-            f"{name} must be the Penn World Table (countrycode, year, emp, hc) or two columns, country and "
-            f"labour, but has {listing(frame)}."
-        )
+        page = max(pages, key=lambda page: len(page.rows))
+        labor = _listed(page, table, year)
+    name, checksum = page.name, page.checksum
     labor = labor.dropna()
     if labor.index.has_duplicates:
         raise InputError(f"{name} lists {listing(labor.index[labor.index.duplicated()])} twice. Keep one.")
@@ -56,23 +54,59 @@ def labor_for(table: WorldTable, source: Any, year: int | None = None) -> Attach
     ]
     if guessed := sorted(imputed.intersection(used)):
         notes.append(f"{name} lacks human capital for {listing(guessed)}: the median country's is used.")
+    notes += [*unplaced(name, labor.index, table, regions), *dict.fromkeys(page.notes)]
     return Attached(np.array([labor[parts].sum() for parts in regions]), name, checksum, tuple(notes))
 
 
-def _penn_world_table(frame: pd.DataFrame, name: str, year: int | None) -> tuple[pd.Series, set[str]]:
-    """Employment times human capital by country, and the countries whose human capital is imputed."""
-    code = next((column for column in ("countrycode", "isocode", "country") if column in frame), None)
-    if code is None:
-        raise InputError(f"{name} has no column countrycode. Add one that holds the countries' codes.")
+def _listed(page: Page, table: WorldTable, year: int | None) -> pd.Series:
+    """Labour by country from a column of each, in either order, and with or without a header."""
+    own = {
+        standard_code(part) for label in table.countries for part in [label, *table.members.get(label, [])]
+    }
+
+    def country(cell: str) -> bool:
+        return standard_code(cell) in own or is_country(standard_code(cell))
+
+    entries = (n for n, (_, row) in enumerate(page.rows) if any(map(country, row)))
+    if page.header(_CODE, _LABOR) is not None:
+        frame = page.frame(_CODE, _LABOR)
+        if "year" in frame:
+            frame = _one_year(frame, page.name, year)
+        frame = frame[[_CODE[0], _LABOR[0]]]
+    elif (start := next(entries, None)) is not None:
+        if start > 1:
+            page.notes.append(
+                f"{page.name}: the lines before line {page.rows[start][0]} were taken for a header."
+            )
+        frame = page.below(start, [""] * len(page.rows[start][1]))
+        frame.columns = range(1, frame.shape[1] + 1)
+    else:
+        frame = pd.DataFrame()
+    if frame.shape[1] != 2:
+        raise InputError(
+            f"{page.name} must be the Penn World Table (countrycode, year, emp, hc) or two columns, country "
+            f"and labour, but begins {listing(filter(None, page.rows[0][1]))}."
+        )
+    names, values = sorted(frame, key=lambda column: -frame[column].map(country).sum())
+    return numeric_column(frame, values, page.name, page.notes).set_axis(frame[names].map(standard_code))
+
+
+def _one_year(frame: pd.DataFrame, name: str, year: int | None) -> pd.DataFrame:
     years = numeric_column(frame, "year", name)
     span = f"{years.min():.0f} to {years.max():.0f}"
     if year is None and years.nunique() > 1:
         raise InputError(f"{name} covers {span}. Say which year to use (--year).")
-    if year is not None:
-        frame = frame[years == year]
-        if frame.empty:
-            raise InputError(f"{name} has no year {year}; it covers {span}. Choose one of those (--year).")
-    codes = frame[code].map(standard_code)
-    employment, skill = (numeric_column(frame, column, name) for column in ("emp", "hc"))
+    if year is not None and not (years == year).any():
+        raise InputError(f"{name} has no year {year}; it covers {span}. Choose one of those (--year).")
+    return frame if year is None else frame[years == year]
+
+
+def _penn_world_table(
+    frame: pd.DataFrame, name: str, year: int | None, notes: list[str]
+) -> tuple[pd.Series, set[str]]:
+    """Employment times human capital by country, and the countries whose human capital is imputed."""
+    frame = _one_year(frame, name, year)
+    codes = frame[_CODE[0]].map(standard_code)
+    employment, skill = (numeric_column(frame, column, name, notes) for column in ("emp", "hc"))
     labor = employment * skill.fillna(skill.dropna().median())
     return labor.set_axis(codes), set(codes[skill.isna()])

@@ -1,23 +1,100 @@
 """Reading a world table."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from multistage.checks import whole
+from multistage.errors import InputError, choose
 from multistage.tables.countries import DATA
-from multistage.tables.labelled import parse_labelled
+from multistage.tables.formats.files import open_file
+from multistage.tables.health import warnings_about
+from multistage.tables.industries import select_industries
+from multistage.tables.readers.core import build_table
+from multistage.tables.readers.grid import Options
+from multistage.tables.readers.sources import file_reader
 from multistage.tables.table import WorldTable
-from multistage.tables.text import PathLike, read_text
 
 
-def read_table(source: PathLike, *, manufacturing: str | Sequence[str] | None = None) -> WorldTable:
-    """Read a world input-output table in the labelled layout, plain or compressed.
+def read_table(
+    source: Any,
+    *,
+    year: int | None = None,
+    part: str | None = None,
+    manufacturing: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    blanks_as_zero: bool = False,
+    final: Any = None,
+    countries: Sequence[str] | None = None,
+    industries: Sequence[str] | None = None,
+    uses: Sequence[str] | None = None,
+) -> WorldTable:
+    """Read a world input-output table. Its format and layout are told from its content (docs/data.md).
 
     Args:
-        source: The file; docs/data.md describes the layout.
+        source: A file, archive or folder; a DataFrame; a pymrio system; or an array of intermediate flows,
+            [source, industry, destination, using industry] or the same as a matrix.
+        year: The year to take from a source that holds several. A single table is read whatever the year.
+        part: The sheet, or the member of an archive, where several hold a table.
         manufacturing: The manufacturing industries, where they are not those of a known classification.
+        encoding: The code page of a text file that is neither Unicode nor Western European, as ``"cp1251"``.
+        decimal: ``"."`` or ``","``, for a file whose numbers do not show which is their decimal mark.
+        blanks_as_zero: Read every blank cell as no flow.
+        final: The final uses, when ``source`` is a DataFrame or an array of intermediate flows only.
+        countries: With arrays, the labels of the countries.
+        industries: With arrays, the labels of the industries.
+        uses: With arrays, the labels of the final uses.
+
+    Raises:
+        InputError: If the source cannot be read without a guess. The message names the place.
     """
-    table = parse_labelled(read_text(source))
-    return table if manufacturing is None else dataclasses.replace(table, manufacturing=manufacturing)
+    options = Options(
+        year=None if year is None else whole("year", year, 1),
+        part=part,
+        encoding=encoding,
+        decimal=None if decimal is None else choose("decimal mark", decimal, ".,"),
+        blanks_as_zero=bool(blanks_as_zero),
+    )
+    labels = (countries, industries, uses)
+    if isinstance(source, str | os.PathLike):
+        if final is not None or any(names is not None for names in labels):
+            raise InputError(
+                "final, countries, industries and uses go with arrays. To keep part of a file's table, read "
+                "it and call its select()."
+            )
+        grid, checksum = file_reader(open_file(source), options)()
+        table = build_table(grid, options, checksum)
+    else:
+        table = _in_memory(source, final, labels, options)
+    notes = dict.fromkeys([*table.notes, *warnings_about(table)])
+    made = (
+        table.manufacturing if manufacturing is None else select_industries(manufacturing, table.industries)
+    )
+    return table._with(manufacturing=made, notes=tuple(notes))
+
+
+def _in_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: Options) -> WorldTable:
+    from multistage.tables.readers import objects
+
+    if isinstance(source, WorldTable):
+        return source
+    if hasattr(source, "Z") and hasattr(source, "Y") and not isinstance(source, pd.DataFrame):
+        return objects.from_pymrio(source, options)
+    if isinstance(source, pd.DataFrame) and all(names is None for names in labels):
+        if final is None:
+            return objects.from_frame(source, options)
+        if isinstance(final, pd.DataFrame):
+            return objects.from_frames(source, final, options, "DataFrames")
+    if isinstance(source, list | np.ndarray) or hasattr(source, "__array__"):
+        return objects.from_arrays(source, final, *labels)
+    raise InputError(
+        f"A table is a path, a DataFrame, an array or a pymrio system, not a {type(source).__name__}."
+    )
 
 
 def example_table() -> WorldTable:
@@ -30,4 +107,4 @@ def example_table() -> WorldTable:
         "the OECD's views. Credit the OECD when you pass on the table or results from it."
     )
     table = read_table(DATA / "oecd_icio_2019_g20.csv.gz")
-    return dataclasses.replace(table, name="OECD G20 2019 (bundled example)", notes=(credit,))
+    return dataclasses.replace(table, name="OECD G20 2019 (bundled example)", notes=(credit, *table.notes))

@@ -1,14 +1,23 @@
 """The world input-output table."""
 
+import copy
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from multistage.checks import labels, numbers
-from multistage.errors import InputError, choose, listing
-from multistage.tables.countries import find_country
+from multistage.errors import InputError, listing
 from multistage.tables.industries import recognise_manufacturing, select_industries
+
+if TYPE_CHECKING:
+    from multistage.tables.health import Health
+
+Groups: TypeAlias = Mapping[str, Sequence[str]] | str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +50,8 @@ class WorldTable:
     name: str = "table"
     checksum: str | None = None
     notes: Sequence[str] = ()
+    _layout: str | None = None
+    _stated_output: np.ndarray | None = None  # [country, industry], from the source's own totals
 
     def __post_init__(self) -> None:
         countries, industries = labels("country", self.countries), labels("industry", self.industries)
@@ -59,6 +70,7 @@ class WorldTable:
             else select_industries(self.manufacturing, industries),
             "members": {region: tuple(parts) for region, parts in self.members.items()},
             "notes": tuple(self.notes),
+            "_stated_output": self._stated_output if getattr(self._stated_output, "shape", ()) == rows else None,
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)
@@ -73,47 +85,82 @@ class WorldTable:
         """Output less inputs [country, industry]. It includes taxes on products and transport margins."""
         return self.output - self.intermediate.sum(axis=(0, 1))
 
-    def aggregate(
-        self,
-        *,
-        countries: Mapping[str, Sequence[str]] | None = None,
-        industries: Mapping[str, Sequence[str]] | None = None,
-    ) -> "WorldTable":
+    def aggregate(self, *, countries: Groups | None = None, industries: Groups | None = None) -> "WorldTable":
         """Merge countries, industries or both. Those that are not named stay as they are.
 
-        Each argument maps a new label to its parts, as in ``{"Benelux": ["BEL", "NLD", "LUX"]}``. A group
-        takes the place of its first part. A group that bears an existing label includes that label, so
-        ``{"ROW": ["CYP"]}`` moves Cyprus into the rest of the world.
+        Each argument maps a new label to its parts, as in ``{"Benelux": ["BEL", "NLD", "LUX"]}``, or is a
+        mapping file or DataFrame with two columns, label and group. The part ``*`` stands for all that are
+        not named. A group takes the place of its first part. A group that bears an existing label includes
+        that label, so ``{"ROW": ["CYP"]}`` moves Cyprus into the rest of the world.
         """
-        regions = _groups("country", self.countries, countries or {})
-        sectors = _groups("industry", self.industries, industries or {})
-        manufacturing = None
-        if self.manufacturing is not None:
-            inside = {new: {old in self.manufacturing for old in parts} for new, parts in sectors.items()}
-            if all(len(kinds) == 1 for kinds in inside.values()):
-                manufacturing = [new for new, kinds in inside.items() if kinds == {True}]
-        intermediate, final = self.intermediate, self.final
-        for groups, old, axis in ((sectors, self.industries, 1), (regions, self.countries, 0)):
-            if list(groups.values()) != [[label] for label in old]:
-                merge = np.array([[label in parts for label in old] for parts in groups.values()], float)
-                intermediate = _merge(merge, intermediate, axis, axis + 2)
-                final = _merge(merge, final, 1) if axis else _merge(merge, final, 0, 2)
-        members = {
-            new: [member for part in parts for member in self.members.get(part, [part])]
-            for new, parts in regions.items()
-        }
-        merged = dataclasses.replace(
-            self,
-            countries=list(regions),
-            industries=list(sectors),
-            intermediate=intermediate,
-            final=final,
-            manufacturing=manufacturing,
-            members={new: parts for new, parts in members.items() if parts != [new]},
+        from multistage.tables.regroup import aggregate
+
+        return aggregate(self, countries, industries)
+
+    def select(
+        self,
+        *,
+        countries: str | Sequence[str] | None = None,
+        industries: str | Sequence[str] | None = None,
+        drop: bool = False,
+    ) -> "WorldTable":
+        """Keep some countries or industries, in the table's order. One text may list several, with commas.
+
+        The other countries join the rest of the world, and the other industries become ``other`` and
+        ``other_manufacturing``, so no flow is lost. With ``drop`` they are removed with all their sales and
+        purchases, which changes the output and value added of those that stay.
+        """
+        from multistage.tables.regroup import select
+
+        return select(self, countries, industries, drop)
+
+    def health(self) -> "Health":
+        """What was read, its balance, and its negative cells, empty industries and zero flows by country."""
+        from multistage.tables.health import examine
+
+        return examine(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The labelled layout: ``COUNTRY_industry`` rows and columns, then ``COUNTRY_use`` columns."""
+        rows, uses = (
+            [f"{c}_{item}" for c in self.countries for item in x] for x in (self.industries, self.uses)
         )
-        if industries and manufacturing is None:  # the new labels are the user's, not a classification
-            object.__setattr__(merged, "manufacturing", None)
-        return merged
+        values = np.hstack([block.reshape(len(rows), -1) for block in (self.intermediate, self.final)])
+        return pd.DataFrame(values, pd.Index(rows, name="row"), [*rows, *uses], copy=False)
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write the labelled layout as ``.csv``, ``.csv.gz``, ``.xlsx`` or ``.parquet``, and return the path.
+
+        Only ``force`` replaces a file.
+        """
+        from multistage.tables.write import save_table
+
+        return save_table(self, path, force)
+
+    def _with(self, **fields: Any) -> "WorldTable":
+        """An unchecked copy with other values. Unlike ``replace`` it leaves ``manufacturing=None`` alone."""
+        other = copy.copy(self)
+        for name, value in fields.items():
+            object.__setattr__(other, name, value)
+        return other
+
+    def _keeping(self, **kept: Sequence[str]) -> "WorldTable":
+        """Only the flows among the given ``countries``, ``industries`` and ``uses``."""
+        axes = {axis: kept.get(axis, getattr(self, axis)) for axis in ("countries", "industries", "uses")}
+        c, i, u = ([getattr(self, axis).index(label) for label in names] for axis, names in axes.items())
+        smaller = dataclasses.replace(
+            self,
+            countries=axes["countries"],
+            industries=axes["industries"],
+            uses=axes["uses"],
+            intermediate=self.intermediate[np.ix_(c, i, c, i)],
+            final=self.final[np.ix_(c, i, c, u)],
+            manufacturing=None,
+            members={region: parts for region, parts in self.members.items() if region in axes["countries"]},
+            _stated_output=None,
+        )
+        made = tuple(label for label in self.manufacturing or () if label in smaller.industries)
+        return smaller._with(manufacturing=made or None)
 
     def __repr__(self) -> str:
         manufacturing = listing(self.manufacturing) if self.manufacturing else "not recognised"
@@ -128,7 +175,7 @@ class WorldTable:
 
 def _block(name: str, values: np.ndarray, rows: tuple[int, int], columns: tuple[int, int]) -> np.ndarray:
     """A checked four-axis array, from itself or from the matrix that a spreadsheet would show."""
-    array = numbers(name, values)
+    array = values if _frozen(values) else numbers(name, values)
     shape = (*rows, *columns)
     matrix = (rows[0] * rows[1], columns[0] * columns[1])
     if array.shape not in (shape, matrix) and (*array.shape, 1) != shape:
@@ -136,23 +183,10 @@ def _block(name: str, values: np.ndarray, rows: tuple[int, int], columns: tuple[
     return array.reshape(shape)
 
 
-def _merge(matrix: np.ndarray, array: np.ndarray, *axes: int) -> np.ndarray:
-    for axis in axes:
-        array = np.moveaxis(np.tensordot(matrix, array, (1, axis)), 0, axis)
-    return array
-
-
-def _groups(kind: str, old: Sequence[str], wanted: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """Every new label with its parts, in the order of the first parts."""
-    home: dict[str, str] = {}
-    for new, parts in wanted.items():
-        if isinstance(parts, str) or not len(parts):
-            raise InputError(f"The group {new!r} must be a list of {kind} labels, not {parts!r}.")
-        for part in [*parts, *([new] if new in old else [])]:
-            label = find_country(part, old) if kind == "country" else choose(kind, part, old)
-            if home.setdefault(label, new) != new:
-                raise InputError(f"The {kind} {label!r} is in both {home[label]!r} and {new!r}. Keep one.")
-    groups: dict[str, list[str]] = {}
-    for label in old:
-        groups.setdefault(home.get(label, label), []).append(label)
-    return groups
+def _frozen(values: Any) -> bool:
+    """Whether these are finite floats that nothing can write to, so that a large table needs no copy."""
+    if type(values) is not np.ndarray or values.dtype != np.float64:
+        return False
+    owner = values if values.base is None else values.base
+    locked = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
+    return locked and not values.flags.writeable and bool(np.isfinite(values).all())

@@ -1,23 +1,28 @@
-"""From a file to rows of text: the one place where files are opened, unpacked and decoded."""
+"""Small files as people save them: any encoding, delimiter or decimal mark, in text or in a workbook.
 
-import bz2
-import codecs
-import csv
-import gzip
-import hashlib
+``read_frame`` is the way to read a file with named columns, and ``numeric_column`` gives their numbers.
+"""
+
+import collections
+import dataclasses
 import io
-import lzma
-import os
-import zipfile
-import zlib
-from pathlib import Path
-from typing import NamedTuple
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from multistage.errors import InputError, listing
+from multistage.tables.formats import limits
+from multistage.tables.formats.binary import sheets_in
+from multistage.tables.formats.decoding import lines, require_decoded, tidy
+from multistage.tables.formats.files import File, PathLike, open_file
+from multistage.tables.formats.notation import decimal_mark, not_a_number, parse_number
+from multistage.tables.formats.sheets import Sheet, frame_sheet, text_sheet
 
-PathLike = str | os.PathLike[str]
+Column = str | Sequence[str]  # a name, or a name and then others that it may go by
+_MISSING = ["", ".", "..", "na", "n/a", "nan"]
 
 
 class TextFile(NamedTuple):
@@ -29,64 +34,173 @@ class TextFile(NamedTuple):
 
     def rows(self) -> list[tuple[int, list[str]]]:
         """The rows that are not blank, each with its line number."""
-        head = self.text.lstrip()[:10_000].partition("\n")[0]
-        reader = csv.reader(io.StringIO(self.text, newline=""), delimiter=max(",;\t", key=head.count))
-        try:
-            return [(reader.line_num, row) for row in reader if any(map(str.strip, row))]
-        except csv.Error as error:
-            raise InputError(f"{self.name}, line {reader.line_num}: not valid CSV ({error}).") from None
+        return self._page().rows
 
     def frame(self) -> pd.DataFrame:
         """The cells as text, under lower-case column names and indexed by line number."""
-        rows = self.rows()
-        if len(rows) < 2:
-            raise InputError(f"{self.name} has no rows under its header.")
-        header = [cell.strip().lower() for cell in rows[0][1]]
-        for line, row in rows:
-            if len(row) != len(header):
-                raise InputError(f"{self.name}, line {line}: {len(row)} cells under {len(header)} headings.")
-        return pd.DataFrame([row for _, row in rows[1:]], [line for line, _ in rows[1:]], header)
+        return self._page().frame()
+
+    def _page(self) -> "Page":
+        return _page(text_sheet(self.name, lambda: io.StringIO(self.text), []), self.checksum)
 
 
 def read_text(path: PathLike) -> TextFile:
     """Read a text file, plain or compressed with gzip, bzip2, xz or zip."""
-    name = os.fspath(path)
-    try:
-        stored = Path(path).expanduser().read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"There is no file {name}. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror}. Give the path of a readable file.") from None
-    try:
-        content = _unpack(name, stored)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"{name} is damaged or cut short ({error}). Download or copy it again.") from None
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{name} is not text in UTF-8 or UTF-16. Save it as CSV UTF-8.") from None
-    return TextFile(name, text, hashlib.sha256(stored).hexdigest())
+    file = stored = open_file(path)
+    if file.kind == "zip":
+        if len(members := file.members()) != 1:
+            raise InputError(f"{file.name} must hold one text file, but holds {listing(members) or 'none'}.")
+        (file,) = members.values()
+    if file.kind != "text":
+        raise InputError(f"{file.name} is not a text file. Give one, such as CSV or TOML.")
+    file.read(limits.SMALL)
+    decoded = list(lines(file, []))
+    for number, line in enumerate(decoded, 1):
+        if not line.lstrip().startswith("#"):
+            require_decoded(line, f"{stored.name}, line {number}")
+    return TextFile(stored.name, "".join(decoded), stored.checksum)
 
 
-def _unpack(name: str, stored: bytes) -> bytes:
-    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
-        if stored.startswith(magic):
-            return module.decompress(stored)
-    if stored.startswith(b"PK\x03\x04"):
-        archive = zipfile.ZipFile(io.BytesIO(stored))
-        if len(files := [member for member in archive.namelist() if not member.endswith("/")]) != 1:
-            raise InputError(f"{name} must hold one CSV file, but holds {listing(files)}.")
-        return archive.read(files[0])
-    return stored
+@dataclasses.dataclass(frozen=True)
+class Page:
+    """One sheet of a small file: its rows as tidy text, each with its line number."""
+
+    name: str
+    checksum: str | None
+    rows: list[tuple[int, list[str]]]
+    delimiter: str | None
+    notes: list[str]
+
+    def header(self, *columns: Column) -> int | None:
+        """The position of the first row that names all ``columns``."""
+        wanted = [set(map(_letters, _names(column))) for column in columns]
+        for position, (_, row) in enumerate(self.rows[:100]):
+            if all(names.intersection(map(_letters, row)) for names in wanted):
+                return position
+        return None
+
+    def frame(self, *columns: Column) -> pd.DataFrame:
+        """The rows under the header, by line number, with the first name of each of ``columns``.
+
+        Without ``columns`` the header is the first row that is as wide as most. Names are in lower case.
+        """
+        top = self.header(*columns) if columns else self._first_full_row()
+        if top is None:
+            wanted = listing(_names(column)[0] for column in columns)
+            found = listing(filter(None, self.rows[self._first_full_row()][1]), 16)
+            raise InputError(f"{self.name} needs the columns {wanted}, but has {found}.")
+        header = [cell.lower() for cell in self.rows[top][1]]
+        spelled = [_letters(cell) for cell in header]
+        for names in map(_names, columns):
+            taken = next(key for key in map(_letters, names) if key in spelled)
+            if spelled.count(taken) > 1:
+                raise InputError(f"{self.name} has the column {header[spelled.index(taken)]!r} twice.")
+            header[spelled.index(taken)] = names[0].lower()
+        return self.below(top + 1, header)
+
+    def below(self, start: int, header: Sequence[str], ragged: bool = False) -> pd.DataFrame:
+        """The rows from position ``start`` on, less footnotes and columns with neither name nor content."""
+        rows, width = self.rows[start:], len(header)
+        while rows and width > 1 and not any(rows[-1][1][1:]) and re.search("[:#`]", rows[-1][1][0]):
+            rows = rows[:-1]
+        if not rows:
+            raise InputError(f"{self.name} has no rows under its header.")
+        named = 0 if ragged else max((n + 1 for n, name in enumerate(header) if name), default=0)
+        for line, row in rows:
+            if len(row) < named or any(row[width:]):
+                raise InputError(
+                    f"{self.name}, line {line}: {len(row)} cells under {width} headings. The file may be "
+                    "cut short, or a cell that holds the delimiter may need quotes."
+                )
+            require_decoded("".join(row), f"{self.name}, line {line}")
+        cells = [row if len(row) == width else (row + [""] * width)[:width] for _, row in rows]
+        frame = pd.DataFrame(cells, [line for line, _ in rows], list(header), dtype=object)
+        frame = frame.loc[:, [bool(name) or frame.iloc[:, n].any() for n, name in enumerate(header)]]
+        frame.attrs["delimiter"] = self.delimiter
+        return frame
+
+    def _first_full_row(self) -> int:
+        filled = [sum(map(bool, row)) for _, row in self.rows[:100]]
+        counts = collections.Counter(count for count in filled if count > 1)
+        usual = max(counts, key=lambda count: (counts[count], count), default=1)
+        return next(position for position, count in enumerate(filled) if count >= usual)
 
 
-def numeric_column(frame: pd.DataFrame, column: str, name: str) -> pd.Series:
-    """A column as numbers. A blank, ``.`` or ``NA`` is missing; any other text is an error."""
-    cells = frame[column].astype(str).str.strip()
-    values = pd.to_numeric(cells, errors="coerce").astype(float)
-    wrong = ~(values.abs() < float("inf")) & ~cells.str.lower().isin(["", ".", "na", "nan"]) & cells.notna()
-    if wrong.any():
-        line = wrong.idxmax()
-        raise InputError(f"{name}, line {line}: {cells[line]!r} in column {column!r} is not a number.")
-    return values
+def read_pages(source: PathLike | pd.DataFrame) -> Iterator[Page]:
+    """Every sheet that is not empty, in a file of any format that tables come in, or in a DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        yield _page(frame_sheet("DataFrame", source), None)
+        return
+    file, found = open_file(source), False
+    if file.kind == "folder":
+        raise InputError(f"{file.name} is a folder. Give the path of a file.")
+    for sheet in _sheets(file):
+        if next(sheet.records(), None):
+            found = True
+            yield _page(sheet, file.checksum)
+    if not found:
+        raise InputError(f"{file.name} is empty. Check that it was saved in full.")
+
+
+def read_frame(source: PathLike | pd.DataFrame, *columns: Column) -> tuple[pd.DataFrame, str, str | None]:
+    """The cells as text, the source's name and its checksum, from the first sheet that has ``columns``.
+
+    The header is found under any title rows, whatever its letter case and spacing. See ``Page.frame``.
+    """
+    pages = []
+    for page in read_pages(source):
+        if page.header(*columns) is not None:
+            return page.frame(*columns), page.name, page.checksum
+        pages.append(page)
+    page = max(pages, key=lambda page: len(page.rows))
+    return page.frame(*columns), page.name, page.checksum  # this says which columns are lacking
+
+
+def _sheets(file: File) -> Iterator[Sheet]:
+    if file.kind == "zip":
+        for name, member in file.members().items():
+            if not name.lower().endswith((".pdf", ".doc", ".docx", ".html")):
+                yield from _sheets(member)
+        return
+    if file.kind == "text":
+        file.read(limits.SMALL)
+    yield from (load() for load in sheets_in(file).values())
+
+
+def _page(sheet: Sheet, checksum: str | None) -> Page:
+    rows = [(line, row) for line, cells in sheet.rows() if any(row := list(map(tidy, cells)))]
+    if not rows:
+        raise InputError(f"{sheet.name} is empty. Check that it was saved in full.")
+    return Page(sheet.name, checksum, rows, sheet.delimiter, sheet.notes)
+
+
+def _names(column: Column) -> Sequence[str]:
+    return [column] if isinstance(column, str) else column
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str] | None = None) -> pd.Series:
+    """A column as numbers. A blank, ``.`` or ``NA`` is missing; any other text is an error.
+
+    ``notes`` is told how numbers such as 1,234 were read, if nothing in the frame settles it.
+    """
+    if not isinstance(frame[column], pd.Series):
+        raise InputError(f"{name} has the column {column!r} twice. Keep one.")
+    cells = [tidy(cell) for cell in frame[column].to_numpy(object, na_value="")]
+
+    def evidence() -> Iterator[tuple[str, list[str]]]:
+        yield from ((f"{name}, line {line}", [cell]) for line, cell in zip(frame.index, cells, strict=True))
+        for line, row in zip(frame.index, frame.to_numpy(object), strict=True):
+            yield f"{name}, line {line}", [cell for cell in row if "." in str(cell) or "," in str(cell)]
+
+    marked = any("." in cell or "," in cell for cell in cells)
+    told = [] if notes is None else notes
+    decimal = decimal_mark(evidence(), frame.attrs.get("delimiter"), told) if marked else "."
+    values = {cell: parse_number(cell, decimal) for cell in set(cells)}
+    for line, cell in zip(frame.index, cells, strict=True):
+        if values[cell] is None and cell.lower() not in _MISSING:
+            raise InputError(f"{name}, line {line}: {cell!r} in column {column!r} {not_a_number(cell)}")
+    return pd.Series(np.array([values[cell] for cell in cells], float), frame.index, name=column)

@@ -1,0 +1,1 @@
+"""From bytes to cells: archives, encodings, spreadsheets and the ways to write a number."""

@@ -1,0 +1,104 @@
+"""From bytes to lines of text, in the encodings that editors and spreadsheets write."""
+
+import codecs
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import Any
+
+from multistage.errors import InputError
+from multistage.tables.formats import limits
+from multistage.tables.formats.files import File
+
+_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8-sig",
+}
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_WESTERN_SIGNS = set("\xa0€£¥§©®°±²³×·«»‘’“”„–—…•™")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\u2060\ufeff]")
+
+
+def lines(file: File, notes: list[str], encoding: str | None = None) -> Iterator[str]:
+    """The file's lines, with one kind of line end. Text in an unknown code page becomes U+FFFD."""
+    codec, size = _codec(file, encoding), 0
+    errors = "surrogateescape" if codec == "utf-8-sig" else "replace"
+    note = f"{file.name} is not in UTF-8. It was read in the Western European code page, Windows-1252."
+    with file.open() as stream, io.TextIOWrapper(stream, codec, errors) as text:
+        while line := _next_line(text, file.name):
+            size += len(line)
+            if len(line) > limits.LINE or size > limits.STREAMED:
+                limits.require(file.name, len(line), limits.LINE, "characters in a line")
+                limits.require(file.name, size, limits.STREAMED, "bytes when unpacked")
+            if not line.isascii() and _NOT_UTF8.search(line):
+                line = _western(line)
+                if "\ufffd" not in line and note not in notes:
+                    notes.append(note)
+            yield line
+
+
+def _next_line(text: io.TextIOWrapper, name: str) -> str:
+    try:
+        return text.readline(limits.LINE + 1)
+    except UnicodeError as error:
+        raise InputError(f"{name} is not in {text.encoding} ({error}). Save it as UTF-8.") from None
+
+
+def _codec(file: File, encoding: str | None) -> str:
+    if marked := next((codec for marks, codec in _MARKS.items() if file.start.startswith(marks)), None):
+        return marked
+    if encoding is not None:
+        try:
+            "".encode(encoding)
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"Unknown encoding {encoding!r}. Give one such as cp1251 or gbk.") from None
+        return encoding
+    for codec, high in (("utf-16-le", file.start[1::2]), ("utf-16-be", file.start[::2])):
+        if len(high) / 2 < high.count(0) > 0.9 * file.start.count(0):
+            return codec
+    if len(re.findall(rb"[\0-\x08\x0e-\x19]", file.start)) > 2 + len(file.start) / 20:
+        raise InputError(
+            f"{file.name} is neither text nor in a format that multistage reads. Save it as CSV."
+        )
+    return "utf-8-sig"
+
+
+def _western(line: str) -> str:
+    """In Western text an accented letter stands among plain ones. Other scripts come in long runs."""
+
+    def read(match: re.Match[str]) -> str:
+        text = match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+        letters = [sign for sign in text if sign not in _WESTERN_SIGNS]
+        beside = line[max(match.start() - 1, 0) : match.start()] + line[match.end() : match.end() + 1]
+        in_word = len(text) == 1 or any(sign.isascii() and sign.isalpha() for sign in beside)
+        accents = len(letters) <= 2 and all(map(str.isalpha, letters)) and in_word
+        return text if accents or (not letters and len(text) <= 3) else "\ufffd"
+
+    return _NOT_UTF8.sub(read, line)
+
+
+def require_decoded(text: str, where: str, option: bool = False) -> None:
+    """Refuse text that matters, if its code page could not be told."""
+    if "\ufffd" in text:
+        other = ", or name its encoding (--encoding cp1251, for example)" if option else ""
+        raise InputError(
+            f"{where}: the text is not in UTF-8, and its encoding (code page) cannot be told from the "
+            f"file. Save the file as UTF-8{other}."
+        )
+
+
+def tidy(cell: Any) -> str:
+    """A cell as the text that its writer sees: no stray spaces or invisible signs, and 19 for 19.0."""
+    if not isinstance(cell, str):
+        if isinstance(cell, float):
+            return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+        return "" if cell is None else tidy(str(cell))
+    if cell.isascii() and cell.isalnum():
+        return cell
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    if cell.startswith(("'=", "'+", "'-", "'@")):  # the apostrophe keeps a spreadsheet from running it
+        cell = cell[1:]
+    return " ".join(cell.split())

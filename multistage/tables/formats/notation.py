@@ -1,0 +1,90 @@
+"""Numbers as people write them. One decimal mark holds for a whole file, and the file must show which."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from multistage.errors import InputError
+
+_SPACING = " '’"
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?P<by>[{thousands}{_SPACING}])\d{{3}}(?:(?P=by)\d{{3}})*|\d+"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("", "", "," + _SPACING),
+    ",": str.maketrans(",", ".", "." + _SPACING),
+}
+
+
+def parse_number(text: str, decimal: str = ".") -> float | None:
+    """The number in ``text``, or ``None``. Accountants' (12) and 12- are negative."""
+    if not text.isascii():
+        # Only spaces and full-width signs: folding all of Unicode would turn a footnote's ² into a digit.
+        text = re.sub(r"[\s\uff01-\uff5e]", lambda sign: unicodedata.normalize("NFKC", sign[0]), text)
+        text = text.replace("−", "-").replace("–", "-")
+    text = text.strip()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    value = float(text.translate(_PLAIN[decimal]))
+    return value if math.isfinite(value) else None
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    if isinstance(cell, str):
+        return any(parse_number(cell, decimal) is not None for decimal in ".,")
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def decimal_mark(
+    cells: Iterable[tuple[str, Iterable[object]]], delimiter: str | None, notes: list[str], cure: str = ""
+) -> str:
+    """The decimal mark, from the first cell that only one mark explains. ``cells`` are (place, row) pairs.
+
+    1.234 and 1,234 fit both. If there is nothing else, commas between cells imply a decimal point. With
+    another delimiter the file is refused, unless every number has three decimals in the customary mark.
+    """
+    doubts: dict[str, tuple[str, str]] = {}
+    whole_numbers = False
+    for place, row in cells:
+        for cell in row:
+            if not isinstance(cell, str):
+                continue
+            if "." not in cell and "," not in cell:
+                whole_numbers = whole_numbers or cell.strip().lstrip("-0").isdigit()
+                continue
+            fits = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            if len(fits) == 1:
+                return fits[0]
+            if fits:
+                doubts.setdefault("." if "." in cell else ",", (place, cell.strip()))
+    plain = delimiter in (",", None)
+    if not doubts or (plain and "," not in doubts):
+        return "."
+    mark = "," if delimiter == ";" else "."
+    place, text = doubts.get(",") or doubts["."]
+    if plain or (set(doubts) == {mark} and not whole_numbers):
+        notes.append(f"{place}: {text} was read as {parse_number(text, mark):g}, and other numbers likewise.")
+        return mark
+    raise InputError(
+        f"{place}: {text!r} is ambiguous, since no number in the file shows whether that is a decimal mark "
+        f"or a thousands separator. Save the file without thousands separators and with commas between "
+        f"cells{cure}."
+    )
+
+
+def not_a_number(text: str) -> str:
+    """Why a cell was refused, to follow its text and place in a message."""
+    if is_number(text):
+        return "does not have the decimal mark of the file's other numbers. Use one mark throughout."
+    return "is not a number. Correct it."
