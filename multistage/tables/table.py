@@ -70,7 +70,9 @@ class WorldTable:
             else select_industries(self.manufacturing, industries),
             "members": {region: tuple(parts) for region, parts in self.members.items()},
             "notes": tuple(self.notes),
-            "_stated_output": self._stated_output if getattr(self._stated_output, "shape", ()) == rows else None,
+            "_stated_output": self._stated_output
+            if getattr(self._stated_output, "shape", ()) == rows
+            else None,
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)

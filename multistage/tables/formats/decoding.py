@@ -1,7 +1,6 @@
 """From bytes to lines of text, in the encodings that editors and spreadsheets write."""
 
 import codecs
-import io
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -23,27 +22,39 @@ _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\u2060\ufeff]
 
 def lines(file: File, notes: list[str], encoding: str | None = None) -> Iterator[str]:
     """The file's lines, with one kind of line end. Text in an unknown code page becomes U+FFFD."""
-    codec, size = _codec(file, encoding), 0
-    errors = "surrogateescape" if codec == "utf-8-sig" else "replace"
     note = f"{file.name} is not in UTF-8. It was read in the Western European code page, Windows-1252."
-    with file.open() as stream, io.TextIOWrapper(stream, codec, errors) as text:
-        while line := _next_line(text, file.name):
-            size += len(line)
-            if len(line) > limits.LINE or size > limits.STREAMED:
-                limits.require(file.name, len(line), limits.LINE, "characters in a line")
-                limits.require(file.name, size, limits.STREAMED, "bytes when unpacked")
-            if not line.isascii() and _NOT_UTF8.search(line):
-                line = _western(line)
-                if "\ufffd" not in line and note not in notes:
-                    notes.append(note)
-            yield line
+    for line in _split(file, _codec(file, encoding)):
+        if not line.isascii() and _NOT_UTF8.search(line):
+            line = _western(line)
+            if "\ufffd" not in line and note not in notes:
+                notes.append(note)
+        yield line
 
 
-def _next_line(text: io.TextIOWrapper, name: str) -> str:
-    try:
-        return text.readline(limits.LINE + 1)
-    except UnicodeError as error:
-        raise InputError(f"{name} is not in {text.encoding} ({error}). Save it as UTF-8.") from None
+def _split(file: File, codec: str) -> Iterator[str]:
+    """In blocks, since ``readline`` is slow on lines as long as a table's."""
+    decoder = codecs.getincrementaldecoder(codec)("surrogateescape" if codec == "utf-8-sig" else "replace")
+    rest, size, block = "", 0, b"?"
+    with file.open() as stream:
+        while block:
+            block = stream.read(2**17)
+            size += len(block)
+            limits.require(file.name, size, limits.STREAMED, "bytes when unpacked")
+            try:
+                text = rest + decoder.decode(block, not block)
+            except UnicodeError as error:
+                raise InputError(f"{file.name} is not in {codec} ({error}). Save it as UTF-8.") from None
+            if "\r" in text:  # one at the very end waits for the line feed that may follow it
+                waits = bool(block) and text.endswith("\r")
+                text = text[: len(text) - waits].replace("\r\n", "\n").replace("\r", "\n") + "\r" * waits
+            start = 0
+            while end := text.find("\n", start) + 1:
+                yield text[start:end]
+                start = end
+            rest = text[start:]
+            limits.require(file.name, len(rest), limits.LINE, "characters in a line")
+    if rest:
+        yield rest
 
 
 def _codec(file: File, encoding: str | None) -> str:

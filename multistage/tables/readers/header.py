@@ -134,34 +134,26 @@ def _sides(lines: dict[int, list[str]], numbered_pairs: bool) -> Iterator[Side]:
 
 def _best_match(across: dict[int, list[str]], down: dict[int, list[str]]) -> tuple[Side, Side] | None:
     lefts = {left: _keys(left.labels(down)) for left in _sides(down, True)}
-    opening = {n: cells[:2000] for n, cells in across.items()}
     ranked = []
     for top in _sides(across, False):
-        # Rows and columns may be in different orders, so the whole header counts; few pairs get that far.
-        if top.country is not None and len(set(opening[top.country])) > 0.8 * len(opening[top.country]) > 40:
-            continue
         keys = list(filter(None, _keys(top.labels(across))))
-        distinct, sizes = set(keys), collections.Counter(country for country, _ in set(keys))
-        real = sum(
-            len(country) > 2 and is_country(country_key(country)) for country in _countries(top, across)
-        )
-        shape = (
-            sum(size for size in sizes.values() if size > 1),
-            real > len(sizes) / 2,
+        countries, items = (collections.Counter(key[part] for key in set(keys)) for part in (0, 1))
+        # A total is alone of its kind, and must not tip the choice.
+        regular = {key for key in keys if countries[key[0]] > 1 and items[key[1]] > 1} or set(keys)
+        named = set() if top.country is None else set(across[top.country])
+        plausible = (
+            len(regular),
+            sum(len(name) > 2 and is_country(country_key(name)) for name in named) > len(countries) / 2,
             -len(top.lines),
             -sum(a[0] != b[0] for a, b in itertools.pairwise(keys)),  # countries change more slowly
         )
         for left, beside in lefts.items():
             below = beside[max(top.lines) + 1 :]
-            matches = len(distinct.intersection(below))
-            if matches > 1 or (matches and shape[0] and len(below) < 10):  # one may be chance
+            matches = len(regular.intersection(below))
+            if matches > 1 or (matches and len(countries) < len(regular) and len(below) < 10):
                 nearest = (top.item, -len(left.lines), left.item, not left.numbered)
-                ranked.append(((matches, *shape, *nearest), top, left))
+                ranked.append(((matches, *plausible, *nearest), top, left))
     return max(ranked, key=lambda entry: entry[0])[1:] if ranked else None
-
-
-def _countries(top: Side, across: dict[int, list[str]]) -> set[str]:
-    return set() if top.country is None else set(across[top.country])
 
 
 def _glued(text: str) -> Label:

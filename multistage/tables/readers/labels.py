@@ -56,6 +56,7 @@ def pair_label(country: str, item: str) -> Label:
     return Label(country, item, "_".join(filter(None, (country, item))))
 
 
+@functools.lru_cache(maxsize=2**15)
 def split_label(text: str) -> Label:
     """``ARG_A01_02`` splits at its first underscore, and ``South_Korea_C`` after the country's name."""
     parts = text.split("_", 6)

@@ -1,5 +1,6 @@
 """Rows of cells to rows of floats, a batch at a time, so that a large file is never in memory as text."""
 
+import contextlib
 import functools
 import io
 import math
@@ -68,28 +69,11 @@ class Numbers:
         waiting, self._waiting, self._size = self._waiting, [], 0
         if not waiting:
             return
-        # As one long column: pandas pays for each column, and tables have thousands.
-        column = io.BytesIO(b"\n".join([b"0", *(plain for _, plain, _, _ in waiting), b"0"]))
-        try:
-            values = pd.read_csv(
-                column, header=None, dtype=float, na_filter=False, skip_blank_lines=False, **_EXACT
-            )[0].to_numpy()
-        except ValueError:
-            values = self._with_blanks(column)
+        values = _parse(b"\n".join([b"0", *(plain for _, plain, _, _ in waiting), b"0"]))
         start = 1
         for row, _, count, cells in waiting:
             self._rows[row] = self._one_by_one(cells) if values is None else values[start : start + count]
             start += count
-
-    @staticmethod
-    def _with_blanks(column: io.BytesIO) -> np.ndarray | None:
-        column.seek(0)
-        try:
-            return pd.read_csv(column, header=None, dtype=float, skip_blank_lines=False, **_EXACT)[
-                0
-            ].to_numpy()
-        except ValueError:
-            return None
 
     def _one_by_one(self, cells: Record) -> np.ndarray:
         row: Sequence[Any] = cells.split(self._sheet.delimiter) if isinstance(cells, str) else cells
@@ -107,6 +91,15 @@ class Numbers:
         if isinstance(cell, bool | complex) or not isinstance(cell, float | numbers.Number):
             return math.inf
         return float(cell) if cell == cell and abs(cell) < 1e300 else math.inf  # type: ignore[arg-type]
+
+
+def _parse(column: bytes) -> np.ndarray | None:
+    """Numbers, one a line: pandas pays for each column, and tables have thousands. ``None`` if one is bad."""
+    settings = {"header": None, "dtype": float, "skip_blank_lines": False, "low_memory": False, **_EXACT}
+    for blanks in (False, True):  # looking for them takes time
+        with contextlib.suppress(ValueError):
+            return pd.read_csv(io.BytesIO(column), na_filter=blanks, **settings)[0].to_numpy()
+    return None
 
 
 @functools.cache

@@ -1,0 +1,116 @@
+"""Distance, labour, mapping and scenario files as people save them."""
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from multistage import InputError
+from multistage.scenario_file import read_scenario
+from multistage.tables.distances import distances_for
+from multistage.tables.labor import labor_for
+from multistage.tables.text import numeric_column, read_frame, read_text
+from tests.multistage.tables import layouts as L
+
+TABLE = L.random_table(("DEU", "NAM", "CIV"))
+KM = [[1, 8000.5, 5000], [8000.5, 1, 3900], [5000, 3900, 1]]
+
+
+def saved(tmp_path, content):
+    path = tmp_path / "file"
+    if isinstance(content, list):
+        return L.write_xlsx(path, Info=[["About this file"]], Data=content)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Distances, km\n\n ISO_D ;Iso_O;;DistW\nDE;NA;;8.000,5\nde;ci;;5.000\nNA;CI;;3.900\nSource: atlas\n",
+        "origin\tdestination\tdistance\nGermany\tNamibia\t8000.5\nGermany\tCôte d'Ivoire\t5000\nNA\tCIV\t3900".encode(
+            "cp1252"
+        ),
+        ',DEU,NAM,CIV\nDEU,0,"8,000.5","5,000"\nNAM,"8,000.5",0,"3,900"\nCIV,"5,000","3,900",0\n'.encode(
+            "utf-16"
+        ),
+        "Kilometres\nfrom;CI;NA;DE\nDE;5000;8000,5;-\nNA;3900\n",
+        "DEU,NAM,CIV\nDEU,0,8000.5,5000\nNAM,8000.5,0,3900\nCIV,5000,3900,0\n",
+        [["", "", "DEU", "NAM", "CIV"], ["", "DEU"], ["", "NAM", 8000.5], ["", "CIV", 5000, 3900]],
+        [["iso_o", "iso_d", "dist"], ["DEU", "NAM", 8000.5], ["DEU", "CIV", 5000], ["CIV", "NAM", 3900]],
+    ],
+)
+def test_distances_as_pairs_or_as_a_matrix(tmp_path, content):
+    assert_array_equal(distances_for(TABLE, saved(tmp_path, content)).values, KM)
+
+
+def test_a_matrix_keeps_its_direction():
+    frame = pd.DataFrame([[0, 1, 2], [3, 0, 4], [5, 6, 0]], TABLE.countries, TABLE.countries)
+    assert distances_for(TABLE, frame.iloc[::-1]).values.tolist() == [[1, 1, 2], [3, 1, 4], [5, 6, 1]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "DEU,4100.5\nNAM,2\nCIV,8\n",
+        "Workers\nSaved;today\n\nLand;Zahl\nGermany;4.100,5\nNamibia ; 2\nIvory Coast;8\nTotal;4.110,5\n",
+        "\ufeffpeople,place\n4100.5,DE\n2,NA\n8,CI\n",
+        "Labour,Remark,Country\n4100.5,,DE\n2,rough,NA\n8,,CI\n",
+        [
+            ["countrycode", "year", "emp", "hc"],
+            ["DEU", 2005, 8201, 0.5],
+            ["NAM", 2005, 1, 2],
+            ["CIV", 2005, 4, 2],
+        ],
+    ],
+)
+def test_labour_as_people_save_it(tmp_path, content):
+    assert labor_for(TABLE, saved(tmp_path, content), 2005).values.tolist() == [4100.5, 2, 8]
+
+
+def test_the_penn_table_in_stata_and_in_a_zip(tmp_path):
+    penn = pd.DataFrame(
+        {"countrycode": TABLE.countries, "year": 2005, "emp": [1, 2, 4], "hc": [1.5, None, 2.5]}
+    )
+    penn.to_stata(tmp_path / "pwt.dta", version=118)
+    packed = L.write_zip(
+        tmp_path / "pwt.zip", {"pwt.dta": (tmp_path / "pwt.dta").read_bytes(), "a.txt": "Hi"}
+    )
+    for path in (tmp_path / "pwt.dta", packed):
+        assert labor_for(TABLE, path, 2005).values.tolist() == [1.5, 4, 10]
+
+
+def test_a_misspelt_country_does_not_leave_the_rest_of_the_world_in_silence():
+    found = labor_for(L.random_table(("DEU", "ROW")), {"DEU": 1, "France": 2, "Italiy": 4})
+    assert found.values.tolist() == [1, 2]
+    assert "ITALIY" in found.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("country;labor\nDEU;4.100\nNAM;2\nCIV;8\n", "line 2: '4.100' is ambiguous"),
+        ("country,labor\nDEU,4100,5\nNAM,2\nCIV,8\n", "line 2: 3 cells under 2 headings"),
+        ("country,labor\nDEU,many\nNAM,2\nCIV,8\n", "line 2: 'many'"),
+        ("country,labor\nГермания,1\n".encode("cp1251"), "line 2: .* encoding"),
+        ("", "is empty"),
+    ],
+)
+def test_a_doubtful_file_names_its_line(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        labor_for(TABLE, saved(tmp_path, content))
+
+
+def test_named_columns_are_found_in_any_small_file(tmp_path):
+    path = saved(tmp_path, "My weights\n\nTrade Weight;;Land\n1,5;;DEU\n")
+    frame, name, _ = read_frame(path, "trade_weight", ("country", "land"))
+    assert (frame["country"][4], numeric_column(frame, "trade_weight", name)[4]) == ("DEU", 1.5)
+    assert list(read_text(path).frame()) == ["trade weight", "land"]
+    with pytest.raises(InputError, match="needs the columns region, but has Trade Weight, Land"):
+        read_frame(path, "region")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_scenarios_in_any_encoding(tmp_path, encoding):
+    text = 'name = “Zölle für Autos”\r\n[[tariffs]]\r\nrate = 0.25\r\nexporter = "Côte d\'Ivoire"\r\n'
+    scenario = read_scenario(saved(tmp_path, text.encode(encoding)))
+    assert (scenario.name, scenario.changes[0].exporters) == ("Zölle für Autos", ("Côte d'Ivoire",))
