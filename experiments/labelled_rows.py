@@ -1,0 +1,18 @@
+"""From arrays to a frame with one labelled row for each cell."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from multistage.results import long_frame
+
+
+def labelled_rows(
+    axes: Mapping[str, Sequence[str]], columns: Mapping[str, np.ndarray], kept: ArrayLike = True
+) -> pd.DataFrame:
+    """One row for each true cell of ``kept``. It and the columns are broadcast to the axes."""
+    shape = tuple(map(len, axes.values()))
+    frame = long_frame(axes, {name: np.broadcast_to(column, shape) for name, column in columns.items()})
+    return frame[np.broadcast_to(kept, shape).ravel()].reset_index(drop=True)
