@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from multistage.checks import numbers, whole
 from multistage.errors import InputError, choose
 from multistage.scenario import USES, Change, Scenario
+from multistage.tables.formats.decoding import tidy
 from multistage.tables.text import read_text
 
 FORMAT_VERSION = 1
@@ -45,12 +47,12 @@ def read_scenario(source: Scenario | Mapping[str, Any] | str | os.PathLike[str])
         entries = content.get(kind, [])
         for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
             changes.append(_change(kind, entry, f"{name}, {kind} entry {number}"))
-    members = {str(key).strip(): _names(parts, f"{name}, group {key}") for key, parts in groups.items()}
-    return Scenario(str(content.get("name", title)), tuple(changes), members, content)
+    members = {tidy(key): _names(parts, f"{name}, group {key}") for key, parts in groups.items()}
+    return Scenario(tidy(content.get("name", title)), tuple(changes), members, content)
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
-    text = re.sub("\r\n?", "\n", text)
+    text = re.sub(r"(?m)^```\w*$", "", unicodedata.normalize("NFC", text))  # a fence, copied with an example
     if not text.strip():
         raise InputError(f"{name} is empty. Add a [[trade_costs]], [[tariffs]] or [[technology]] entry.")
     try:
@@ -83,7 +85,7 @@ def _several(value: Any, where: str) -> list[Any]:
 
 
 def _names(value: Any, where: str) -> tuple[str, ...]:
-    return tuple(str(name).strip() for name in _several(value, where))
+    return tuple(tidy(name) for name in _several(value, where))
 
 
 def _change(kind: str, entry: Any, where: str) -> Change:

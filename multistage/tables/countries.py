@@ -76,7 +76,9 @@ def _spellings() -> dict[str, str]:
     known = known_countries()
     pairs = [*zip(known["iso2"], known.index, strict=True), *zip(known["name"], known.index, strict=True)]
     pairs += [(name, code) for code, names in _NAMES.items() for name in names.split("|")]
-    return {_plain(spelling): code for spelling, code in pairs} | _ALIASES
+    return (
+        {_plain(spelling): code for spelling, code in pairs} | {code: code for code in known.index} | _ALIASES
+    )
 
 
 def _plain(name: str) -> str:

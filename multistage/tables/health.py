@@ -8,6 +8,7 @@ import pandas as pd
 
 from multistage.errors import listing
 from multistage.results import Printable, Summary
+from multistage.tables.balance import gap_scale, industries_where, relative_gap
 from multistage.tables.table import WorldTable
 
 _SHORT = {
@@ -54,9 +55,9 @@ def examine(table: WorldTable) -> Health:
     gap = np.full(len(output), np.nan)
     balance = "the source states no output to check the row sums against"
     if stated is not None:
-        gap = 100 * np.abs(output - stated).sum(axis=1) / _scale(output, stated).sum(axis=1).clip(1e-300)
+        gap = 100 * np.abs(output - stated).sum(axis=1) / gap_scale(output, stated).sum(axis=1).clip(1e-300)
         worst = f"; most in {table.countries[gap.argmax()]}, by {gap.max():.2g}%"
-        balance = f"row sums miss the stated output by {100 * _gap(output, stated):.2g}%{worst}"
+        balance = f"row sums miss the stated output by {100 * relative_gap(output, stated):.2g}%{worst}"
         if gap.max() < 1e-7:
             balance = "row sums equal the stated output"
     pairs = [f"{table.countries[i]} to {table.countries[j]}" for i, j in np.argwhere(silent)]
@@ -71,9 +72,9 @@ def examine(table: WorldTable) -> Health:
         "World output": f"{_amount(output.sum())}, of which value added {_amount(added.sum())}",
         "Balance": balance,
         "Negative cells": f"{negatives[0].sum():,} intermediate, {negatives[1].sum():,} final",
-        "Empty industries": _counted(_where(table, output == 0)),
-        "Negative output": _counted(_where(table, output < 0)),
-        "Negative value added": _counted(_where(table, added < 0)),
+        "Empty industries": _counted(industries_where(table, output == 0)),
+        "Negative output": _counted(industries_where(table, output < 0)),
+        "Negative value added": _counted(industries_where(table, added < 0)),
         "Zero flows": _counted(pairs, 4),
     }
     by_country = {
@@ -98,35 +99,6 @@ def examine(table: WorldTable) -> Health:
         pd.DataFrame(by_industry, index),
         tuple(table.notes),
     )
-
-
-def warnings_about(table: WorldTable) -> list[str]:
-    """The findings that every result from the table should carry."""
-    output, stated, notes = table.output, table._stated_output, []
-    if negative := _where(table, output < 0):
-        notes.append(
-            f"Output is negative in {listing(negative)}: negative cells, such as falls in inventories, "
-            "exceed the sales. The numbers were left as they are."
-        )
-    if stated is not None and _gap(output, stated) > 0.01:
-        worst = _where(table, np.abs(output - stated) == np.abs(output - stated).max())[0]
-        notes.append(
-            f"The table does not balance: row sums miss its stated output by {_gap(output, stated):.1%}, "
-            f"most in {worst}. The row sums are used."
-        )
-    return notes
-
-
-def _scale(output: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    return np.abs(np.where(stated == 0, output, stated))
-
-
-def _gap(output: np.ndarray, stated: np.ndarray) -> float:
-    return float(np.abs(output - stated).sum() / (_scale(output, stated).sum() or 1))
-
-
-def _where(table: WorldTable, found: np.ndarray) -> list[str]:
-    return [f"{table.countries[c]}_{table.industries[i]}" for c, i in np.argwhere(found)]
 
 
 def _counted(names: Sequence[str], most: int = 6) -> str:

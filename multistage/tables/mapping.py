@@ -8,6 +8,7 @@ import pandas as pd
 from multistage.errors import InputError, listing, unknown
 from multistage.tables.countries import is_country, standard_code
 from multistage.tables.formats.files import PathLike
+from multistage.tables.readers.labels import item_key
 from multistage.tables.text import read_pages
 
 _LABEL = re.compile(
@@ -20,7 +21,7 @@ def read_mapping(
     source: PathLike | pd.DataFrame, kind: str, labels: Sequence[str], notes: list[str]
 ) -> dict[str, list[str]]:
     """Each group's parts among ``labels``. ``kind`` is ``country`` or ``industry``; a header is optional."""
-    key = standard_code if kind == "country" else str.casefold
+    key = standard_code if kind == "country" else item_key
     known = {key(label): label for label in labels} | {"*": "*"}
     pages = list(read_pages(source))
     page = max(pages, key=lambda page: sum(key(cell) in known for _, row in page.rows for cell in row))
@@ -52,12 +53,12 @@ def read_mapping(
         )
 
     groups: dict[str, list[str]] = {}
-    spellings, absent = {label.casefold(): label for label in labels}, []
+    spellings, absent = {item_key(label): label for label in labels}, []
     for line, name, group in frame[[own, others[0]]].itertuples():
         if key(name) in known:
             label = known[key(name)]
             if group or label != "*":  # a blank group leaves the label as it is
-                group = spellings.setdefault(group.casefold(), group) if group else label
+                group = spellings.setdefault(item_key(group), group) if group else label
                 groups.setdefault(group, []).append(label)
         elif kind == "country" and is_country(key(name)):
             absent.append(name)

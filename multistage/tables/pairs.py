@@ -57,10 +57,10 @@ def _matrix(page: Page, countries: Sequence[str]) -> Pairs | None:
         return [n for n, code in enumerate(map(standard_code, row)) if code in own or is_country(code)]
 
     top = next((n for n, (_, row) in enumerate(page.rows[:-1][:100]) if len(named(row)) > 1), None)
-    if top is None or len(beside := named(page.rows[top + 1][1])[:2]) > 1:
+    first = None if top is None else next((row for _, row in page.rows[top + 1 :] if named(row)), None)
+    if top is None or first is None or len({standard_code(first[n]) for n in named(first)}) > 1:
         return None
-    header, first = page.rows[top][1], page.rows[top + 1][1]
-    side = beside[0] if beside else next(n for n, cell in enumerate(first) if cell)
+    header, side = page.rows[top][1], named(first)[0]
     if side in named(header) and len(first) == len(header) + 1:  # R writes no corner cell
         header = ["", *header]
     frame = page.below(top + 1, [f"{n}" for n in range(max(len(header), side + 1))], ragged=True)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from multistage.checks import whole
 from multistage.errors import InputError, choose
+from multistage.tables.balance import warnings_about
 from multistage.tables.countries import DATA
 from multistage.tables.formats.files import open_file
-from multistage.tables.health import warnings_about
 from multistage.tables.industries import select_industries
 from multistage.tables.readers.core import build_table
 from multistage.tables.readers.grid import Options

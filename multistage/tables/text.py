@@ -19,10 +19,11 @@ from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.decoding import lines, require_decoded, tidy
 from multistage.tables.formats.files import File, PathLike, open_file
 from multistage.tables.formats.notation import decimal_mark, not_a_number, parse_number
-from multistage.tables.formats.sheets import Sheet, frame_sheet, text_sheet
+from multistage.tables.formats.sheets import Sheet, frame_sheet, is_footnote, text_sheet
 
 Column = str | Sequence[str]  # a name, or a name and then others that it may go by
 _MISSING = ["", ".", "..", "na", "n/a", "nan"]
+_UNTIDY = re.compile(r"[^!#-&(-~\n]")  # spaces, quotes, and all that is not printable ASCII
 
 
 class TextFile(NamedTuple):
@@ -96,24 +97,32 @@ class Page:
             if spelled.count(taken) > 1:
                 raise InputError(f"{self.name} has the column {header[spelled.index(taken)]!r} twice.")
             header[spelled.index(taken)] = names[0].lower()
-        return self.below(top + 1, header)
+        return self.below(top + 1, header, needed=[_names(column)[0].lower() for column in columns])
 
-    def below(self, start: int, header: Sequence[str], ragged: bool = False) -> pd.DataFrame:
-        """The rows from position ``start`` on, less footnotes and columns with neither name nor content."""
+    def below(
+        self, start: int, header: Sequence[str], ragged: bool = False, needed: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """The rows from position ``start`` on, less footnotes and columns with neither name nor content.
+
+        Text in an unknown code page is refused in the columns that are ``needed``, by default all.
+        """
         rows, width = self.rows[start:], len(header)
-        while rows and width > 1 and not any(rows[-1][1][1:]) and re.search("[:#`]", rows[-1][1][0]):
+        while rows and width > 1 and is_footnote(rows[-1][1]):
             rows = rows[:-1]
         if not rows:
             raise InputError(f"{self.name} has no rows under its header.")
         named = 0 if ragged else max((n + 1 for n, name in enumerate(header) if name), default=0)
         for line, row in rows:
-            if len(row) < named or any(row[width:]):
+            if len(row) != width and (len(row) < named or any(row[width:])):
                 raise InputError(
                     f"{self.name}, line {line}: {len(row)} cells under {width} headings. The file may be "
                     "cut short, or a cell that holds the delimiter may need quotes."
                 )
-            require_decoded("".join(row), f"{self.name}, line {line}")
         cells = [row if len(row) == width else (row + [""] * width)[:width] for _, row in rows]
+        for n in [header.index(name) for name in needed] or range(width):
+            if "\ufffd" in "".join([row[n] for row in cells]):
+                for (line, _), row in zip(rows, cells, strict=True):
+                    require_decoded(row[n], f"{self.name}, line {line}")
         frame = pd.DataFrame(cells, [line for line, _ in rows], list(header), dtype=object)
         frame = frame.loc[:, [bool(name) or frame.iloc[:, n].any() for n, name in enumerate(header)]]
         frame.attrs["delimiter"] = self.delimiter
@@ -168,7 +177,13 @@ def _sheets(file: File) -> Iterator[Sheet]:
 
 
 def _page(sheet: Sheet, checksum: str | None) -> Page:
-    rows = [(line, row) for line, cells in sheet.rows() if any(row := list(map(tidy, cells)))]
+    rows = []
+    for line, record in sheet.records():
+        row = sheet.cells(record)
+        if not isinstance(record, str) or _UNTIDY.search(record):
+            row = list(map(tidy, row))
+        if any(row):
+            rows.append((line, row))
     if not rows:
         raise InputError(f"{sheet.name} is empty. Check that it was saved in full.")
     return Page(sheet.name, checksum, rows, sheet.delimiter, sheet.notes)
@@ -189,7 +204,7 @@ def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str]
     """
     if not isinstance(frame[column], pd.Series):
         raise InputError(f"{name} has the column {column!r} twice. Keep one.")
-    cells = [tidy(cell) for cell in frame[column].to_numpy(object, na_value="")]
+    cells = [c.strip() if type(c) is str else tidy(c) for c in frame[column].to_numpy(object, na_value="")]
 
     def evidence() -> Iterator[tuple[str, list[str]]]:
         yield from ((f"{name}, line {line}", [cell]) for line, cell in zip(frame.index, cells, strict=True))

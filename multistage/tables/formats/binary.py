@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -69,7 +70,7 @@ def _workbook(file: File) -> Sheets:
             size = sum(entry.file_size for entry in archive.infolist())
             limits.require(file.name, size, limits.LOADED, "bytes when unpacked")
             for member in archive.namelist():
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                if re.fullmatch(r"xl/worksheets/[^/]+\.(xml|bin)", member):
                     unit = "cells between a sheet's first and last (look for a stray cell far from the rest)"
                     limits.require(file.name, _area(archive, member), limits.CELLS // 4, unit)
     book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
@@ -95,7 +96,7 @@ def _workbook(file: File) -> Sheets:
 
 
 def _area(archive: zipfile.ZipFile, member: str) -> int:
-    """Rows times columns of an xlsx sheet. The library allocates all of them, however few are filled."""
+    """Rows times columns of an xlsx or xlsb sheet. The library allocates all of them, however few are filled."""
 
     def area(references: list[tuple[bytes, bytes]]) -> int:
         letters = max((column for column, _ in references), key=lambda text: (len(text), text), default=b"")
@@ -104,6 +105,9 @@ def _area(archive: zipfile.ZipFile, member: str) -> int:
 
     with archive.open(member) as stream:
         piece = stream.read(2**16)
+        if member.endswith(".bin"):  # record 148 holds the first and last row, and the first and last column
+            box = re.search(rb"\x94\x01\x10.{4}(.{4}).{4}(.{4})", piece, re.DOTALL)
+            return math.prod(int.from_bytes(last, "little") + 1 for last in box.groups()) if box else 0
         stated = area(re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', piece))
         if 0 < stated <= limits.CELLS // 4:
             return stated

@@ -16,7 +16,8 @@ _MARKS = {
     (codecs.BOM_UTF8,): "utf-8-sig",
 }
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
-_WESTERN_SIGNS = set("\xa0€£¥§©®°±²³×·«»‘’“”„–—…•™")
+_SIGN = "[\xa0€£¥§©®°±²³·«»‘’“”„–—…•™]"
+_WESTERN = re.compile(f"{_SIGN}{{0,2}}[À-ÿŠšŽžŒœŸªº]{{0,2}}{_SIGN}{{0,2}}")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\u2060\ufeff]")
 
 
@@ -77,17 +78,21 @@ def _codec(file: File, encoding: str | None) -> str:
 
 
 def _western(line: str) -> str:
-    """In Western text an accented letter stands among plain ones. Other scripts come in long runs."""
+    """In a Western word the accented letters stand among plain ones. In other scripts they fill it."""
 
-    def read(match: re.Match[str]) -> str:
-        text = match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-        letters = [sign for sign in text if sign not in _WESTERN_SIGNS]
-        beside = line[max(match.start() - 1, 0) : match.start()] + line[match.end() : match.end() + 1]
-        in_word = len(text) == 1 or any(sign.isascii() and sign.isalpha() for sign in beside)
-        accents = len(letters) <= 2 and all(map(str.isalpha, letters)) and in_word
-        return text if accents or (not letters and len(text) <= 3) else "\ufffd"
+    def read(word: re.Match[str]) -> str:
+        runs = [
+            run.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+            for run in _NOT_UTF8.findall(word[0])
+        ]
+        plain = sum(sign.isascii() and sign.isalnum() for sign in word[0])
+        odd = sum(map(len, runs))
+        sparse = odd == 1 or odd <= 2 * plain if len(runs) < 3 else odd < plain
+        if not sparse or not all(map(_WESTERN.fullmatch, runs)):
+            runs = ["\ufffd"] * len(runs)
+        return _NOT_UTF8.sub(lambda _: runs.pop(0), word[0])
 
-    return _NOT_UTF8.sub(read, line)
+    return re.sub(r'[^\s,;"_]+', read, line)
 
 
 def require_decoded(text: str, where: str, option: bool = False) -> None:
@@ -104,7 +109,7 @@ def tidy(cell: Any) -> str:
     """A cell as the text that its writer sees: no stray spaces or invisible signs, and 19 for 19.0."""
     if not isinstance(cell, str):
         if isinstance(cell, float):
-            return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+            return "" if cell != cell else float.__repr__(cell).removesuffix(".0")
         return "" if cell is None else tidy(str(cell))
     if cell.isascii() and cell.isalnum():
         return cell

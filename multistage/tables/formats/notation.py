@@ -24,6 +24,8 @@ _PLAIN = {
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The number in ``text``, or ``None``. Accountants' (12) and 12- are negative."""
+    if decimal == "." and len(text) < 30 and text.replace(".", "", 1).isdecimal():
+        return float(text)
     if not text.isascii():
         # Only spaces and full-width signs: folding all of Unicode would turn a footnote's ² into a digit.
         text = re.sub(r"[\s\uff01-\uff5e]", lambda sign: unicodedata.normalize("NFKC", sign[0]), text)

@@ -65,6 +65,11 @@ def _leading(delimiter: str, count: int) -> re.Pattern[str]:
     return re.compile(rf'(?:(?: *+"(?:[^"]|"")*+" *+|[^"{delimiter}]*+)[{delimiter}]){{{count}}}')
 
 
+def is_footnote(cells: list[Any]) -> bool:
+    """Whether a row is a remark such as "Source: ...", which a line that was cut short never looks like."""
+    return not any(cells[1:]) and bool(re.search("[:#`]", str(cells[0])))
+
+
 def text_sheet(name: str, lines: Callable[[], Iterable[str]], notes: list[str]) -> Sheet:
     """Delimited text. The delimiter is the one that most lines hold equally often."""
 

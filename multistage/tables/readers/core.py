@@ -1,5 +1,6 @@
 """From a grid to a checked table: the core that all layouts share."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from multistage.tables.readers.totals import without_totals
 from multistage.tables.table import WorldTable
 
 _LARGEST = 1e100  # beyond it, sums and products overflow
+_ACCOUNT_ROW = re.compile(rf"{ACCOUNT_HINT.pattern}|\br[69]\d$")  # WIOD and the ADB number theirs
 
 
 class Flows(NamedTuple):
@@ -154,7 +156,7 @@ def _note_left_out(grid: Grid, found: Arrangement, flows: Flows, output: Label |
     spare = [grid.columns[n] for n in np.flatnonzero(found.columns < 0)]
     columns = [label for label, values in zip(spare, flows.aside.T, strict=True) if values.any()]
     spare_rows = (n for n in np.flatnonzero(found.rows < 0).tolist() if np.isfinite(grid.values[n]).any())
-    rows = [grid.rows[n] for n in spare_rows if not ACCOUNT_HINT.search(item_key(grid.rows[n].text))]
+    rows = [grid.rows[n] for n in spare_rows if not _ACCOUNT_ROW.search(item_key(grid.rows[n].text))]
     for kind, labels, why in (
         ("rows", rows, "taken for totals, taxes or value added"),
         ("columns", columns, "since they belong to no country"),

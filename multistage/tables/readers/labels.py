@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ WORLD = re.compile(r"TOT|TOTAL|SUM|ALL|WORLD|WLD|W2|VALU|VALUE|GVA|OUT|OUTPUT|TA
 # These two only hint, and are searched for.
 TOTAL_HINT = re.compile(r"tot|sum\b|summe|somme|suma|gesamt|\ball\b|agg|world|global")
 ACCOUNT_HINT = re.compile(
-    r"total|output|tax(?!i)|subsid|value|\bg?va\b|margin|surplus|compensation|wage|tariff|fob|purchases"
+    r"total|output|tax(?!i)|subsid|value|\bg?va\b|margin|surplus|compensation|\bwage|tariff|fob|purchases"
 )
 FINAL_USE = re.compile(
     r"hfce|npish|nps|ggfc|gfcf|gcf|invnt|inv|inven|dpabr|dirp|p33|p3 s1\d|p51g|p5m|cons( \w+)?"
@@ -47,8 +48,10 @@ def country_key(country: str) -> str:
 
 @functools.lru_cache(maxsize=2**16)
 def item_key(item: str) -> str:
-    """The same in any letter case, and with spaces for underscores."""
-    return " ".join(item.casefold().replace("_", " ").split())
+    """The same in any letter case or width, with spaces for underscores, and with a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", item).casefold().replace("_", " ").split()).removesuffix(
+        "."
+    )
 
 
 def pair_label(country: str, item: str) -> Label:

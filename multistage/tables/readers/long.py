@@ -1,5 +1,6 @@
 """A long table: one line for each flow."""
 
+import collections
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from multistage.errors import InputError, listing
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.notation import not_a_number
-from multistage.tables.formats.sheets import Sheet
+from multistage.tables.formats.sheets import Sheet, is_footnote
 from multistage.tables.readers.grid import Grid, Options, choose_year
 from multistage.tables.readers.labels import ACCOUNT, WORLD, Key, Label, pair_label, split_label
 from multistage.tables.readers.numbers import Numbers
@@ -98,7 +99,7 @@ def read_long(sheet: Sheet, columns: Columns, options: Options) -> Grid:
     if not pieces:
         raise InputError(f"{sheet.name} has no rows under its header.")
     lines, sellers, buyers = np.concatenate(pieces, axis=1)
-    rows, labels = _complete(sheet.name, list(seen[0]), list(seen[1]))
+    rows, labels = _complete(sheet, list(seen[0]), list(seen[1]))
     places = []
     for side, known, codes_of_side in ((rows, seen[0], sellers), (labels, seen[1], buyers)):
         position = {label.key or label.text: n for n, label in enumerate(side)}
@@ -132,7 +133,7 @@ def _chunks(sheet: Sheet, columns: Columns) -> Iterator[pd.DataFrame]:
         frame = sheet.frame.set_axis(range(columns.width), axis=1).set_axis(range(1, len(sheet.frame) + 1))
         yield from (frame.iloc[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
         return
-    rows = ((line, cells) for line, cells in sheet.rows() if line > columns.line)
+    rows = ((line, cells) for line, cells in sheet.rows() if line > columns.line and not is_footnote(cells))
     while batch := list(itertools.islice(rows, _CHUNK)):
         for line, cells in batch:
             if len(cells) != columns.width and (len(cells) < columns.width or any(cells[columns.width :])):
@@ -175,13 +176,16 @@ def _codes(sheet: Sheet, cells: pd.DataFrame, known: dict[Label, int]) -> np.nda
     return np.array(numbers)[codes]
 
 
-def _complete(name: str, sellers: list[Label], buyers: list[Label]) -> tuple[list[Label], list[Label]]:
+def _complete(sheet: Sheet, sellers: list[Label], buyers: list[Label]) -> tuple[list[Label], list[Label]]:
     """All rows and columns, with those that a list without zeros leaves out."""
     flows = [
         [(k, label) for label in side if (k := label.key) and not WORLD.fullmatch(k[0])]
         for side in (sellers, buyers)
     ]
-    countries, industries, uses = ({}, {}, {})  # type: tuple[dict[str, str], dict[str, str], dict[str, str]]
+    name = sheet.name
+    countries: dict[str, str] = {}
+    industries: dict[str, str] = {}
+    uses: dict[str, str] = {}
     bought = {key[1] for key, _ in flows[1]}
     for key, label in flows[0]:
         if key[1] in bought or not ACCOUNT.fullmatch(key[1]):
@@ -192,6 +196,13 @@ def _complete(name: str, sellers: list[Label], buyers: list[Label]) -> tuple[lis
             raise InputError(f"{name} lists no sale by {label.country}. It may be cut short; add its flows.")
         if key[1] not in industries:
             uses.setdefault(key[1], label.item)
+    # With zeros left out, a misspelt label would pass for a country, an industry or a use of its own.
+    buying = {key[0] for key, _ in flows[1]}
+    if idle := [label for key, label in countries.items() if key not in buying]:
+        raise InputError(f"{name} lists no purchase by {listing(idle)}. Correct the label, or add its flows.")
+    spread = collections.Counter(item for _, item in {key for side in flows for key, _ in side})
+    if len(countries) > 1 and (rare := [x for key, x in (industries | uses).items() if spread[key] == 1]):
+        sheet.notes.append(f"Only one country has {listing(rare)}. Check the spelling.")
     limits.require(name, len(countries) * (len(industries) + len(uses)), limits.SIDE, "columns")
     made, used = (
         [pair_label(c, i) for c in countries.values() for i in x.values()] for x in (industries, uses)

@@ -14,7 +14,7 @@ import pandas as pd
 from multistage.tables.formats.notation import decimal_mark, parse_number
 from multistage.tables.formats.sheets import Record, Sheet
 
-_BATCH = 2**21  # bytes
+_BATCH = 2**22  # bytes of text and of the parser's own tables, small enough for the processor's cache
 _BLANK = {"", "-", "–", "—"}  # accounting formats show zero as a dash
 # Before 3.1, pandas' default parser may be off in the last digit.
 _EXACT: dict[str, Any] = (
@@ -47,7 +47,7 @@ class Numbers:
             count = np.count_nonzero(np.frombuffer(plain, np.uint8) == 10) + 1
             if b"?" not in plain and (isinstance(cells, str) or count == len(cells)):
                 self._waiting.append((len(self._rows) - 1, plain, int(count), cells))
-                self._size += len(plain)
+                self._size += len(plain) + 16 * int(count)
                 if self._size > _BATCH:
                     self._flush()
                 return int(count)

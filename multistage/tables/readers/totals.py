@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from multistage.tables.balance import TOLERANCE, relative_gap
 from multistage.tables.countries import is_country
 from multistage.tables.readers.labels import FINAL_USE, TOTAL_HINT, country_key, item_key
 from multistage.tables.table import WorldTable
@@ -25,10 +26,10 @@ def without_totals(table: WorldTable) -> WorldTable:
             smaller = table._keeping(**{axis: [other for other in getattr(table, axis) if other != label]})
             named = axis == "uses" and all(FINAL_USE.fullmatch(item_key(use)) for use in smaller.uses)
             what = f"The {_KINDS[axis]} {label!r} equals the sum of others"
-            if _gap(table) < 0.01:
-                continue
-            if named or TOTAL_HINT.search(item_key(label)) or table._stated_output is not None:
-                stated = table._stated_output
+            stated = table._stated_output
+            if stated is not None and relative_gap(table.output, stated) < TOLERANCE:
+                continue  # the source's own totals count it
+            if named or TOTAL_HINT.search(item_key(label)) or stated is not None:
                 if stated is not None and axis != "uses":
                     stated = np.delete(stated, getattr(table, axis).index(label), axis == "industries")
                 note = f"{what}, and was left out as a total."
@@ -66,8 +67,3 @@ def _is_sum(table: WorldTable, axis: str, position: int) -> bool:
 def _alike(first: np.ndarray, second: np.ndarray) -> bool:
     """Equal but for rounding."""
     return bool(np.abs(first - second).sum() < 2e-3 * np.abs(second).sum())
-
-
-def _gap(table: WorldTable) -> float:
-    stated = table._stated_output
-    return np.inf if stated is None else float(np.abs(table.output - stated).sum() / np.abs(stated).sum())

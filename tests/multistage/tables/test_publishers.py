@@ -14,7 +14,9 @@ from tests.multistage.tables import layouts as L
 
 def rdata_file(path, table):
     frame = L.wiod_frame(table)
-    frame = frame.astype({name: "string[python]" for name in frame.columns[:3]} | {"RNr": "int32", "Year": "int32"})
+    frame = frame.astype(
+        {name: "string[python]" for name in frame.columns[:3]} | {"RNr": "int32", "Year": "int32"}
+    )
     pytest.importorskip("rdata").write_rda(path, {"wiot": frame})
 
 
@@ -59,8 +61,7 @@ def round_trip(path, table, layout):
     WRITERS[layout](path, table)
     found = read_table(path)
     if "long" in layout:  # where a flow is zero, the order in which labels first appear may differ
-        order = [found.uses.index(use) for use in table.uses]
-        found = found._keeping(industries=table.industries, uses=[found.uses[n] for n in order])
+        found = found._keeping(industries=table.industries, uses=table.uses)
     # Parts are added up again, and openpyxl writes 16 digits.
     L.assert_same(found, table, 1e-15 if any(word in layout for word in ("oecd", "xlsx", "adb")) else 0)
     return found
@@ -194,6 +195,11 @@ def test_long_tables_go_by_their_column_names(names):
         read_table(pd.concat([frame, frame.iloc[:1]]))
     with pytest.raises(InputError, match="no sale by ROW"):
         read_table(frame[frame[names[0]] != "ROW"])
+    frame.iloc[0, 3] = "HFCF"
+    assert "Only one country has HFCF" in read_table(frame).notes[0]
+    frame.iloc[0, 0] = "MXE"
+    with pytest.raises(InputError, match="no purchase by MXE"):
+        read_table(frame)
 
 
 def test_frames_and_arrays(tmp_path):
