@@ -16,10 +16,10 @@ def warnings_about(table: WorldTable) -> list[str]:
             f"Output is negative in {listing(negative)}: negative cells, such as falls in inventories, "
             "exceed the sales. The numbers were left as they are."
         )
-    if stated is not None and relative_gap(output, stated) > TOLERANCE:
+    if stated is not None and (gap := relative_gap(output, stated)) > TOLERANCE:
         worst = industries_where(table, np.abs(output - stated) == np.abs(output - stated).max())[0]
         notes.append(
-            f"The table does not balance: row sums miss its stated output by {relative_gap(output, stated):.1%}, "
+            f"The table does not balance: row sums miss its stated output by {gap:.1%}, "
             f"most in {worst}. The row sums are used."
         )
     return notes

@@ -47,7 +47,7 @@ def read_eora(container: File, stem: str, options: Options) -> tuple[Grid, str]:
     notes = [note for sheet in sheets for note in sheet.notes]
     columns = [*rows, *uses]
     lone = [n for n, label in enumerate(rows) if label.country.upper() == "ROW"]
-    if len(lone) == 1 and len({label.item for label in rows}) > 2:
+    if len(lone) == 1 and [label.item for label in rows].count(rows[lone[0]].item) == 1:
         rest = [n for n, label in enumerate(columns) if label.country.upper() == "ROW"]
         notes.append(_rest_of_the_world(values, lone[0], rest))
         rows, columns = (

@@ -164,7 +164,8 @@ def _glued(text: str) -> Label:
 def _unmerged(countries: list[str]) -> list[str]:
     """Merged cells name each country once, and leave the rest of its block blank."""
     steps = [(a, b) for a, b in itertools.pairwise(countries) if a]
-    if sum(a == b for a, b in steps) >= sum(not b for _, b in steps):
+    gaps = sum(not b for _, b in steps)
+    if sum(a == b for a, b in steps) >= gaps or gaps < len(steps) / 3:
         return countries
     filled = list(countries)
     for n in range(1, len(filled)):

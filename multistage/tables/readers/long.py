@@ -133,15 +133,23 @@ def _chunks(sheet: Sheet, columns: Columns) -> Iterator[pd.DataFrame]:
         frame = sheet.frame.set_axis(range(columns.width), axis=1).set_axis(range(1, len(sheet.frame) + 1))
         yield from (frame.iloc[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
         return
-    rows = ((line, cells) for line, cells in sheet.rows() if line > columns.line and not is_footnote(cells))
-    while batch := list(itertools.islice(rows, _CHUNK)):
-        for line, cells in batch:
-            if len(cells) != columns.width and (len(cells) < columns.width or any(cells[columns.width :])):
-                raise InputError(
-                    f"{sheet.place(line)}: {len(cells)} cells under {columns.width} headings. The file may "
-                    "be cut short; check that line."
-                )
-        yield pd.DataFrame([cells for _, cells in batch], [line for line, _ in batch], dtype=object)
+    records = (entry for entry in sheet.records() if entry[0] > columns.line)
+    width = columns.width
+    while batch := list(itertools.islice(records, _CHUNK)):
+        lines, cells = [], []  # one flat list, which is several times faster than a list for each line
+        for line, record in batch:
+            row = sheet.cells(record)
+            if len(row) != width or not row[-1]:
+                if is_footnote(row):
+                    continue
+                if len(row) < width or any(row[width:]):
+                    raise InputError(
+                        f"{sheet.place(line)}: {len(row)} cells under {width} headings. The file may be cut "
+                        "short; check that line."
+                    )
+            lines.append(line)
+            cells += row[:width]
+        yield pd.DataFrame(np.array(cells, object).reshape(-1, width), lines, dtype=object)
 
 
 def _year(sheet: Sheet, columns: Columns, options: Options) -> str | None:

@@ -125,8 +125,10 @@ def test_a_stray_cell_far_away_does_not_fill_the_memory(tmp_path):
     L.assert_same(read_table(tmp_path / "t.xlsx"), TABLE)
     book.active["XFD1000000"] = 1
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="stray cell"):
-        read_table(tmp_path / "t.xlsx")
+    far = L.write_xlsb(tmp_path / "t.xlsb", [*CELLS, *[[]] * 5000, [""] * 16_000 + [1.0]])
+    for path in (tmp_path / "t.xlsx", far):
+        with pytest.raises(InputError, match="stray cell"):
+            read_table(path)
 
 
 def test_nothing_is_written_while_reading(tmp_path, monkeypatch):

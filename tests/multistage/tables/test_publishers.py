@@ -76,6 +76,14 @@ def test_each_layout_gives_back_the_arrays(tmp_path, layout):
     assert layout.split()[0] in found.health().facts["Layout"].lower()
 
 
+@pytest.mark.parametrize("layout", ["adb", "eora zip", "oecd 2021", "wiod 2013 csv", "long csv"])
+def test_one_industry_called_total_is_an_industry(tmp_path, layout):
+    assert (
+        len(round_trip(tmp_path / "table", L.random_table(industries=["TOT"], seed=3), layout).industries)
+        == 1
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("layout", WRITERS)
 def test_a_real_table_in_each_layout(tmp_path, data, layout):
@@ -112,7 +120,8 @@ def test_eora_knows_its_manufacturing():
     made = (
         "Food & Beverages|Textiles and Wearing Apparel|Wood and Paper|Metal Products|Electrical and Machinery"
     )
-    made += "|Petroleum, Chemical and Non-Metallic Mineral Products|Transport Equipment|Other Manufacturing|Recycling"
+    made += "|Petroleum, Chemical and Non-Metallic Mineral Products"
+    made += "|Transport Equipment|Other Manufacturing|Recycling"
     assert recognise_manufacturing(["Fishing", *made.split("|"), "Transport"]) == tuple(made.split("|"))
 
 

@@ -27,7 +27,7 @@ def saved(tmp_path, content):
     "content",
     [
         "Distances, km\n\n ISO_D ;Iso_O;;DistW\nDE;NA;;8.000,5\nde;ci;;5.000\nNA;CI;;3.900\nSource: atlas\n",
-        "origin\tdestination\tdistance\nGermany\tNamibia\t8000.5\nGermany\tCôte d'Ivoire\t5000\nNA\tCIV\t3900".encode(
+        "from\tto\tkm\nGermany\tNamibia\t8000.5\nGermany\tCôte d'Ivoire\t5000\nNA\tCIV\t3900".encode(
             "cp1252"
         ),
         ',DEU,NAM,CIV\nDEU,0,"8,000.5","5,000"\nNAM,"8,000.5",0,"3,900"\nCIV,"5,000","3,900",0\n'.encode(
