@@ -79,7 +79,7 @@ def examine(table: WorldTable) -> Health:
     }
     by_country = {
         "output": output.sum(axis=1),
-        "balance_gap": gap,
+        "balance_gap": gap.round(9),
         "negative_cells": np.add(*negatives).sum(axis=1),
         "empty_industries": (output == 0).sum(axis=1),
         "negative_output": (output < 0).sum(axis=1),

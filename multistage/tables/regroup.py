@@ -10,11 +10,14 @@ from multistage.tables.countries import REST, find_country, standard_code
 from multistage.tables.table import Groups, WorldTable
 
 
-def aggregate(table: WorldTable, countries: Groups | None, industries: Groups | None) -> WorldTable:
-    """See ``WorldTable.aggregate``."""
+def aggregate(
+    table: WorldTable, countries: Groups | None, industries: Groups | None, last: Sequence[str] = ()
+) -> WorldTable:
+    """See ``WorldTable.aggregate``. The groups in ``last`` come after the others."""
     notes = list(table.notes)
     regions = _groups("country", table.countries, countries, notes)
     sectors = _groups("industry", table.industries, industries, notes)
+    regions, sectors = (dict(sorted(x.items(), key=lambda item: item[0] in last)) for x in (regions, sectors))
     manufacturing = None
     if table.manufacturing is not None:
         inside = {new: {old in table.manufacturing for old in parts} for new, parts in sectors.items()}
@@ -72,7 +75,9 @@ def select(
         if label not in sectors:
             group = "other_manufacturing" if label in (table.manufacturing or ()) else "other"
             others.setdefault(group, []).append(label)
-    return aggregate(table, {rest: outside} if outside else None, others)
+    return aggregate(
+        table, {rest: outside} if outside else None, others, [rest] * bool(outside) + list(others)
+    )
 
 
 def _find(kind: str, name: str, labels: Sequence[str]) -> str:

@@ -71,7 +71,7 @@ def _workbook(file: File) -> Sheets:
             limits.require(file.name, size, limits.LOADED, "bytes when unpacked")
             for member in archive.namelist():
                 if re.fullmatch(r"xl/worksheets/[^/]+\.(xml|bin)", member):
-                    unit = "cells between a sheet's first and last (look for a stray cell far from the rest)"
+                    unit = "cells between a sheet's corners (look for a stray cell)"
                     limits.require(file.name, _area(archive, member), limits.CELLS // 4, unit)
     book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
 

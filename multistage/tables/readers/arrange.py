@@ -109,7 +109,7 @@ def _without_accounts(sides: list[Keys]) -> list[Keys]:
     ]
     for part in (0, 1):
         counts = collections.Counter(key[part] for key in sorted(both))
-        if counts and dropped[part].issuperset(counts):
+        if counts and dropped[part].issuperset([name for name in counts if counts[name] > 1] or counts):
             dropped[part].remove(counts.most_common(1)[0][0])
     return [
         [k if k and k[0] not in dropped[0] and k[1] not in dropped[1] else None for k in s] for s in sides

@@ -151,7 +151,9 @@ def _note_left_out(grid: Grid, found: Arrangement, flows: Flows, output: Label |
         known = ACCOUNT.fullmatch(item_key(label.item or label.text)) or ACCOUNT.fullmatch(
             item_key(label.text)
         )
-        return label != output and not known and not WORLD.fullmatch(label.country.upper())
+        return (
+            label != output and (bool(label.key) or not known) and not WORLD.fullmatch(label.country.upper())
+        )
 
     spare = [grid.columns[n] for n in np.flatnonzero(found.columns < 0)]
     columns = [label for label, values in zip(spare, flows.aside.T, strict=True) if values.any()]
@@ -159,7 +161,7 @@ def _note_left_out(grid: Grid, found: Arrangement, flows: Flows, output: Label |
     rows = [grid.rows[n] for n in spare_rows if not _ACCOUNT_ROW.search(item_key(grid.rows[n].text))]
     for kind, labels, why in (
         ("rows", rows, "taken for totals, taxes or value added"),
-        ("columns", columns, "since they belong to no country"),
+        ("columns", columns, "as totals or as no country's"),
     ):
         if names := [label.text or "one without a label" for label in labels if strange(label)]:
             grid.notes.append(f"These {kind} were left out, {why}: {listing(names)}.")

@@ -51,7 +51,7 @@ def read_eora(container: File, stem: str, options: Options) -> tuple[Grid, str]:
         rest = [n for n, label in enumerate(columns) if label.country.upper() == "ROW"]
         notes.append(_rest_of_the_world(values, lone[0], rest))
         rows, columns = (
-            [pair_label("TOT", "rest") if label.country.upper() == "ROW" else label for label in side]
+            [Label("", "", "total") if label.country.upper() == "ROW" else label for label in side]
             for side in (rows, columns)
         )
         for row in values:  # so that none of it is taken for the output that a table may state

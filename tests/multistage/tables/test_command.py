@@ -87,12 +87,12 @@ def test_the_command_merges_selects_and_writes(cli, tmp_path):
     status, printed, _ = cli("table", *options)
     assert (status, "Malta" in printed) == (0, True)
     whole, frame = example_table().to_frame(), pd.read_csv("t.csv", index_col=0)
-    assert list(frame.index) == [f"{c}_{i}" for c in ("ROW", "EU", "USA") for i in ("others", "goods")]
+    assert list(frame.index) == [f"{c}_{i}" for c in ("EU", "USA", "ROW") for i in ("others", "goods")]
     assert_allclose(frame.loc["EU_goods", "USA_goods"], whole.loc[["DEU_C", "FRA_C", "ITA_C"], "USA_C"].sum())
     assert_allclose(frame["OUTPUT"].sum(), whole.sum(axis=None))
     table = read_table("t.csv")
     assert table.manufacturing == ("goods",)
-    assert 6000 < distances_for(table).values[1, 2] < 9000
+    assert 6000 < distances_for(table).values[0, 1] < 9000
     before = (tmp_path / "t.csv").read_bytes()
     assert "--force" in cli("table", "--out", "t.csv")[2]
     assert (cli("table", "--out", "t.txt")[0], (tmp_path / "t.csv").read_bytes()) == (2, before)
@@ -102,9 +102,9 @@ def test_the_command_merges_selects_and_writes(cli, tmp_path):
 def test_selecting_keeps_or_drops_the_rest():
     table = L.random_table(industries=("A01", "C10T12", "C16", "F"))
     kept = table.select(countries=["Germany"], industries="c16")
-    assert (kept.countries, kept.industries) == (("ROW", "DEU"), ("other", "other_manufacturing", "C16"))
-    assert kept.manufacturing == ("other_manufacturing", "C16")
-    assert_allclose([kept.output[1, 2], kept.output.sum()], [table.output[2, 2], table.output.sum()])
+    assert (kept.countries, kept.industries) == (("DEU", "ROW"), ("C16", "other", "other_manufacturing"))
+    assert kept.manufacturing == ("C16", "other_manufacturing")
+    assert_allclose([kept.output[0, 0], kept.output.sum()], [table.output[2, 2], table.output.sum()])
     dropped = table.select(countries="MEX,DEU", drop=True)
     assert_allclose(dropped.intermediate, table.intermediate[::2, :, ::2])
     assert "were dropped" in dropped.notes[-1]
