@@ -96,7 +96,7 @@ def _workbook(file: File) -> Sheets:
 
 
 def _area(archive: zipfile.ZipFile, member: str) -> int:
-    """Rows times columns of an xlsx or xlsb sheet. The library allocates all of them, however few are filled."""
+    """Rows times columns of an xlsx or xlsb sheet. The library allocates all, filled or not."""
 
     def area(references: list[tuple[bytes, bytes]]) -> int:
         letters = max((column for column, _ in references), key=lambda text: (len(text), text), default=b"")
