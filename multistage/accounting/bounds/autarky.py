@@ -4,15 +4,20 @@ Only the mix of a country's home sales matters, so a bound is a choice of how mu
 imported inputs each producer keeps for them. Exports take the rest.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from multistage.accounting.bounds.customs import lines
+from multistage.accounting.bounds.family import Family
 from multistage.accounting.bounds.links import Links, ratio
 from multistage.accounting.bounds.network import Mixes, Network, assemble
+from multistage.accounting.bounds.pool import Product
 from multistage.checks import numbers
+from multistage.errors import InputError
 
 _ZERO = 1e-12  # what rounding leaves of a share that is exactly zero
 
@@ -80,7 +85,9 @@ def specific_shares(home: Home) -> dict[str, Kept]:
     sales, exports = home.sales[:, None], home.exports[:, None]
     lower = Kept(np.clip(domestic + imported - exports, 0, domestic), np.maximum(imported - exports, 0))
     imports = np.minimum(imported, sales)
-    few, many = (np.minimum(amount, sales - imports) for amount in (np.maximum(domestic - exports, 0), domestic))
+    few, many = (
+        np.minimum(amount, sales - imports) for amount in (np.maximum(domestic - exports, 0), domestic)
+    )
     gains = [log_gains(home, Kept(amount, imports), np.ones(1))[0] for amount in (few, many)]
     upper = Kept(np.where((gains[0] >= gains[1])[:, None, None], few, many), imports)
     # Negative value added cannot be shared out under equation 30's constraints.
@@ -89,6 +96,33 @@ def specific_shares(home: Home) -> dict[str, Kept]:
         side: Kept(*(np.where(losing, *pair) for pair in zip(common[side], kept, strict=True)))
         for side, kept in (("lower", lower), ("upper", upper))
     }
+
+
+def narrowed(family: Family) -> dict[str, Network]:
+    """The extremes for one industry under customs shares. The program is linear, so they are still exact."""
+    links, customs = family.links, family.customs
+    for producer, rules in customs.rules.items() if customs else ():
+        if customs and (at_home := rules.market // 2 == producer).any():
+            raise InputError(
+                f"{customs.name}, {lines(rules.line[at_home])}: the autarky bounds take customs shares of "
+                "exports only, because equation 28 gives all home sales one mix. Keep exports' lines only."
+            )
+
+    def gain(sign: int, j: int) -> list[Product]:
+        return [(1.0 * (links.destination == j), sign * (np.arange(links.size + 1) == j))]
+
+    sides = {"lower": 1, "upper": -1}
+    return {
+        side: family.best(range(links.size), functools.partial(gain, sign)) for side, sign in sides.items()
+    }
+
+
+def kept_in(network: Network) -> Kept:
+    """The inputs that go into home sales in a network of one industry."""
+    links = network.links
+    at_home = links.sales * (links.destination == links.country[:, None])
+    bought = network.purchases(np.bincount(network.mix_of.ravel(), at_home.ravel(), len(network.owner)))
+    return Kept(bought.diagonal()[:, None, None], (bought.sum(axis=1) - bought.diagonal())[:, None, None])
 
 
 def log_gains(home: Home, kept: Kept, elasticities: np.ndarray) -> tuple[np.ndarray, list[Cause]]:
@@ -139,7 +173,9 @@ def autarky_gains(network: Network, elasticity: ArrayLike = 5.0) -> np.ndarray:
         bought = np.searchsorted(mixes, network.mix_of[own][:, network.owner[mixes]].T)
         cells = (bought.ravel(), np.repeat(np.arange(len(mixes)), count))
         tiers = sparse.csr_array((shares.ravel(), cells), (len(mixes), len(mixes)))
-        demand = np.bincount(np.searchsorted(mixes, network.mix_of[own, links.size + j]), basket[j], len(mixes))
+        demand = np.bincount(
+            np.searchsorted(mixes, network.mix_of[own, links.size + j]), basket[j], len(mixes)
+        )
         gains[j] += _over_tiers(tiers, demand, costs)[0]
     return percent(gains)
 
@@ -169,7 +205,9 @@ def _over_tiers(shares: sparse.csr_array, demand: np.ndarray, costs: np.ndarray)
     if not costs[reached].any():
         return 0.0, reached
     try:
-        output = np.linalg.solve(np.eye(reached.sum()) - shares[reached][:, reached].toarray(), demand[reached])
+        output = np.linalg.solve(
+            np.eye(reached.sum()) - shares[reached][:, reached].toarray(), demand[reached]
+        )
     except np.linalg.LinAlgError:
         return np.inf, reached
     finite = np.isfinite(costs[reached]).all() and output.min() > -1e-9 and output.max() < 1 / _ZERO

@@ -75,7 +75,11 @@ def read_customs(source: PathLike | pd.DataFrame, links: Links, slack: float) ->
             supplied = industries(row.source_industry or "all")
             if (number := sets.setdefault((seller, supplied.tobytes()), len(sets))) == len(sources):
                 sources.append((links.country == seller) & np.tile(supplied, len(links.table.countries)))
-            values = line, _fraction("share", row.share), _fraction("slack", row.slack) if row.slack else slack
+            values = (
+                line,
+                _fraction("share", row.share),
+                _fraction("slack", row.slack) if row.slack else slack,
+            )
             use = choose("use", row.use or "both", [*USES, "both"])
             for producer in maker * count + np.flatnonzero(industries(row.industry or "all")):
                 for market in (2 * buyer + n for n, kind in enumerate(USES) if use in (kind, "both")):
@@ -108,7 +112,9 @@ def _cells(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, str, str | No
     headings = ["_".join(str(heading).replace("-", " ").split()) for heading in frame]
     frame.columns = pd.Index([choose("column", heading, known, name) for heading in headings])
     if frame.columns.has_duplicates:
-        raise InputError(f"{name} has the column {frame.columns[frame.columns.duplicated()][0]!r} twice. Keep one.")
+        raise InputError(
+            f"{name} has the column {frame.columns[frame.columns.duplicated()][0]!r} twice. Keep one."
+        )
     if missing := [column for column in REQUIRED if column not in frame]:
         raise InputError(f"{name} has no column {listing(missing)}. It needs {listing(REQUIRED)}.")
     return frame.reindex(columns=known, fill_value=""), name, checksum
@@ -139,7 +145,9 @@ def _matched(customs: Customs, links: Links) -> Customs:
     every = {line for rules in customs.rules.values() for line in rules.line}
     notes = []
     if unused := every.difference(*(rules.line for rules in kept.values())):
-        notes.append(f"{customs.name}, {lines(np.array(list(unused)))}: no effect, as the table has no such sales.")
+        notes.append(
+            f"{customs.name}, {lines(np.array(list(unused)))}: no effect, as the table has no such sales."
+        )
     if unsupplied:
         notes.append(
             f"{customs.name}, {lines(np.array(unsupplied))}: the table has no inputs from that source, so the "

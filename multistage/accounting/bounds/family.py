@@ -50,7 +50,8 @@ class Family:
         if customs and conflicts:
             more = f"\n  and {len(conflicts) - 8} more producers" * (len(conflicts) > 8)
             raise InputError(
-                f"No network fits both {links.table.name} and {customs.name}:\n  " + "\n  ".join(conflicts[:8])
+                f"No network fits both {links.table.name} and {customs.name}:\n  "
+                + "\n  ".join(conflicts[:8])
                 + f"{more}\nCorrect or delete those lines, or allow more slack (--slack, or a slack column)."
             )
         self.excludes_roundabout = bool(self._moved)
@@ -116,4 +117,6 @@ def _least_moved(pool: Pool) -> Mixes:
         "b_ub": np.concatenate([constraints["b_ub"], np.tile(pool.supply, pool.shape[0])]),
     }
     cost = np.concatenate([np.zeros(unknowns), np.repeat(pool.weight, pool.shape[1])])
-    return pool.mixes(minimise(cost, constraints, pool.links.labels[pool.producer]).x[:cells].reshape(pool.shape))
+    return pool.mixes(
+        minimise(cost, constraints, pool.links.labels[pool.producer]).x[:cells].reshape(pool.shape)
+    )

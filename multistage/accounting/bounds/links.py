@@ -39,7 +39,9 @@ class Links:
         self.table, self.notes = _without_negatives(table)
         countries, industries = len(table.countries), len(table.industries)
         self.size = size = countries * industries
-        self.sales = np.hstack([self.table.intermediate.reshape(size, -1), self.table.final.reshape(size, -1)])
+        self.sales = np.hstack(
+            [self.table.intermediate.reshape(size, -1), self.table.final.reshape(size, -1)]
+        )
         self.output = self.sales.sum(axis=1)
         self.coefficients = sparse.csr_array(ratio(self.sales[:, :size], self.output).T)
         self.value_added_share = 1 - self.coefficients.sum(axis=1)
@@ -69,7 +71,9 @@ class Links:
     def producer(self, country: str, industry: str) -> int:
         """A producer's number."""
         industries = self.table.industries
-        return self.find(country) * len(industries) + industries.index(choose("industry", industry, industries))
+        return self.find(country) * len(industries) + industries.index(
+            choose("industry", industry, industries)
+        )
 
     def industries(self, name: str, where: str = "") -> np.ndarray:
         """The industries [industry] that a label stands for: itself, ``manufacturing`` or ``all``."""
@@ -100,11 +104,15 @@ def _without_negatives(table: WorldTable) -> tuple[WorldTable, list[str]]:
             "were set to zero, because a negative sale has no inputs. Output and value added were recomputed."
         )
     if (idle := (output == 0) & inputs.any(axis=(0, 1))).any():
-        notes.append(f"{idle.sum()} industries buy inputs but have no output; their purchases count as final use.")
+        notes.append(
+            f"{idle.sum()} industries buy inputs but have no output; their purchases count as final use."
+        )
         final += (inputs * idle).sum(axis=3)
         inputs[:, :, idle] = 0
     if losing := int((inputs.sum(axis=(0, 1)) > output * (1 + 1e-12)).sum()):
-        notes.append(f"{losing} industries have negative value added, and keep that share in all their sales.")
+        notes.append(
+            f"{losing} industries have negative value added, and keep that share in all their sales."
+        )
     clean = dataclasses.replace(table, intermediate=inputs, final=final, uses=("FINAL",))
     object.__setattr__(clean, "manufacturing", table.manufacturing)  # unknown stays unknown
     return clean, notes

@@ -10,7 +10,36 @@ from multistage.errors import InputError
 # For each of the 56 industries of WIOD's 2016 release, its group in de Gortari (2019), Table 5.
 _WIOD_25 = (
     *(1, 1, 1, 1, 2, 3, 4, 4, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 4, 14, 17, 17, 17, 18, 19),
-    *(19, 19, 20, 20, 20, 20, 21, 21, 22, 22, 22, 22, 23, 23, 23, 24, 22, 22, 22, 22, 22, 21, 25, 25, 25, 21, 21, 21),
+    *(
+        19,
+        19,
+        20,
+        20,
+        20,
+        20,
+        21,
+        21,
+        22,
+        22,
+        22,
+        22,
+        23,
+        23,
+        23,
+        24,
+        22,
+        22,
+        22,
+        22,
+        22,
+        21,
+        25,
+        25,
+        25,
+        21,
+        21,
+        21,
+    ),
 )
 
 
@@ -61,4 +90,6 @@ def _merged(home: Home, first: int, second: int) -> Home:
 
 def _named(groups: list[list[int]], industries: Sequence[str]) -> dict[str, list[str]]:
     members = ([industries[k] for k in group] for group in groups if len(group) > 1)
-    return {"+".join(parts) if len(parts) < 4 else f"{parts[0]}+{len(parts) - 1}more": parts for parts in members}
+    return {
+        "+".join(parts) if len(parts) < 4 else f"{parts[0]}+{len(parts) - 1}more": parts for parts in members
+    }

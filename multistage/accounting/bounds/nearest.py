@@ -41,7 +41,9 @@ def nearest_network(
     return assemble(links, special).checked()
 
 
-def targets(pool: Pool, customs: Customs, rules: Rules, processing: float, export_value_added: float) -> np.ndarray:
+def targets(
+    pool: Pool, customs: Customs, rules: Rules, processing: float, export_value_added: float
+) -> np.ndarray:
     """Target shares [group, kind]: value added, then imports against domestic inputs, then sources."""
     links, own, foreign = pool.links, pool.supplier == pool.links.size, pool.foreign[pool.supplier]
     domestic, imported = pool.supply * ~foreign * ~own, pool.supply * foreign
@@ -53,7 +55,9 @@ def targets(pool: Pool, customs: Customs, rules: Rules, processing: float, expor
         imports = usual if usual in (0, 1) else (1 - processing) * usual + processing * abroad
         here = rules.where(rules.market == markets(links)[use])
         sets = np.pad(customs.sources[here.source], ((0, 0), (0, 1)))[:, pool.supplier]
-        inputs = imports * _sources(imported, sets, here.share) + (1 - imports) * ratio(domestic, domestic.sum())
+        inputs = imports * _sources(imported, sets, here.share) + (1 - imports) * ratio(
+            domestic, domestic.sum()
+        )
         found.append(added * own + (pool.supply.sum() - added) * inputs)
     return np.array(found)
 

@@ -6,7 +6,7 @@ of its uses points to one. Mixes buy from mixes, so equation 13 is a sparse Leon
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -99,12 +99,13 @@ class Network:
     def blend(self, other: "Network", weight: float = 0.5) -> "Network":
         """The network ``weight`` of the way to ``other``. It fits the table because equation 6 is linear."""
         weight = float(numbers("weight", weight, (), at_least=0, at_most=1))
-        first, second = aligned([self, other])
-        return dataclasses.replace(first, inputs=(1 - weight) * first.inputs + weight * second.inputs)
+        return weighted_mean(aligned([self, other]), [1 - weight, weight])
 
     def __repr__(self) -> str:
         special = len(np.unique(self.owner[self.links.size :]))
-        return f"Network on {self.table.name}: {special} of {self.links.size} producers have mixes of their own"
+        return (
+            f"Network on {self.table.name}: {special} of {self.links.size} producers have mixes of their own"
+        )
 
     @functools.cached_property
     def value_added_share(self) -> np.ndarray:
@@ -198,4 +199,12 @@ def aligned(networks: Sequence[Network]) -> list[Network]:
     mix_of = networks[0].mix_of.copy()
     mix_of[special] = links.size + code
     rows = [np.concatenate([np.arange(links.size), network.mix_of[special][first]]) for network in networks]
-    return [Network(links, mix_of, n.owner[row], n.inputs[row]) for n, row in zip(networks, rows, strict=True)]
+    return [
+        Network(links, mix_of, n.owner[row], n.inputs[row]) for n, row in zip(networks, rows, strict=True)
+    ]
+
+
+def weighted_mean(networks: Sequence[Network], weights: Iterable[float]) -> Network:
+    """The mean of networks that are ``aligned``, with weights that sum to one."""
+    first, *others = (weight * network.inputs for weight, network in zip(weights, networks, strict=True))
+    return dataclasses.replace(networks[0], inputs=sum(others, first))

@@ -64,7 +64,9 @@ def load_networks(path: PathLike) -> dict[str, Network]:
         raise InputError(f"{path} is damaged, or holds no networks. Restore it, or run again.") from None
 
 
-def _network(links: Links, cells: np.ndarray, mixes: np.ndarray, owners: np.ndarray, *csr: np.ndarray) -> Network:
+def _network(
+    links: Links, cells: np.ndarray, mixes: np.ndarray, owners: np.ndarray, *csr: np.ndarray
+) -> Network:
     producers = np.arange(links.size, dtype=np.int32)
     mix_of = np.repeat(producers[:, None], links.sales.shape[1], axis=1)
     mix_of.flat[cells] = mixes

@@ -33,7 +33,12 @@ class Pool:
     """
 
     def __init__(
-        self, links: Links, producer: int, common: bool, keys: Sequence[Product], customs: Customs | None = None
+        self,
+        links: Links,
+        producer: int,
+        common: bool,
+        keys: Sequence[Product],
+        customs: Customs | None = None,
     ) -> None:
         """``keys`` tell uses and suppliers apart. Unless ``common``, value added is shared out too."""
         self.links, self.producer, self.customs = links, producer, customs
@@ -62,7 +67,9 @@ class Pool:
         shares = shares + lost * self.supply
         shares *= self.supply.sum() / shares.sum(axis=1, keepdims=True)
         bought = self.suppliers < self.links.size
-        return Mixes(self.uses, self.group, self.suppliers[bought], (shares[:, self.kind] * self._within)[:, bought])
+        return Mixes(
+            self.uses, self.group, self.suppliers[bought], (shares[:, self.kind] * self._within)[:, bought]
+        )
 
     def equations(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Equation 6, then each group's total, on the flattened shares."""
@@ -85,9 +92,13 @@ class Pool:
         identity = sparse.eye_array(groups)
         imports = sparse.kron(identity, self.foreign[self.supplier][None].astype(float))
         rule, group = np.nonzero(rules.market[:, None] == markets(self.links)[self.use])
-        sets = sparse.csr_array(np.pad(self.customs.sources, ((0, 0), (0, 1)))[:, self.supplier].astype(float))
+        sets = sparse.csr_array(
+            np.pad(self.customs.sources, ((0, 0), (0, 1)))[:, self.supplier].astype(float)
+        )
         row, kind = sets[rules.source[rule]].nonzero()
-        part = sparse.csr_array((np.ones(len(row)), (row, group[row] * kinds + kind)), (len(rule), groups * kinds))
+        part = sparse.csr_array(
+            (np.ones(len(row)), (row, group[row] * kinds + kind)), (len(rule), groups * kinds)
+        )
         most, least = (rules.share + rules.slack)[rule], (rules.share - rules.slack)[rule]
 
         def of_imports(share: np.ndarray) -> sparse.csr_array:

@@ -5,7 +5,6 @@ its best mixes, and the network moves toward them as far as pays (Frank and Wolf
 with common value-added shares is linear, so its first step is the optimum.
 """
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from multistage.accounting.bounds.family import Family, Progress, silent
 from multistage.accounting.bounds.limits import outer_limit
 from multistage.accounting.bounds.measures import Slope, Term, evaluate, slopes
-from multistage.accounting.bounds.network import Network, aligned
+from multistage.accounting.bounds.network import Network, aligned, weighted_mean
 from multistage.accounting.bounds.pool import Product
 
 SMALL = 60  # producers; the full problem gives every link a mix of its own
@@ -117,9 +116,9 @@ def _advance(
     """``goal`` if it reaches ``wanted``, or else the best of shorter steps toward it, with its value."""
     best, value = goal, evaluate(goal, measure, order)
     if value < wanted:
-        first, second = aligned([network, goal])
+        ends = aligned([network, goal])
         for length in 0.5 ** np.arange(1, 8):
-            trial = dataclasses.replace(first, inputs=(1 - length) * first.inputs + length * second.inputs)
+            trial = weighted_mean(ends, [1 - length, length])
             if (reached := evaluate(trial, measure, order)) <= value:
                 break
             best, value = trial, reached
