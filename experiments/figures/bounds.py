@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from experiments.bounds.content_result import ValueAddedBounds
 from experiments.bounds.gains_result import AutarkyBounds
@@ -36,7 +36,7 @@ def autarky(result: AutarkyBounds, *, industries: bool = False, ax: Axes | None 
         rows = rows.filter(regex="^(country|industries_)").rename(
             columns=lambda n: n.removeprefix("industries_")
         )
-    rows = rows.sort_values(["roundabout", "lower"])
+    rows = rows.filter(regex="^(?!industries_)").sort_values(["roundabout", "lower"])
     count = f"{result.settings['table']['industries']} industries" if industries else "one industry"
     ax = style.styled(ax, "", "Percent gain (log scale)", f"Gains from trade against autarky, {count}")
     values = rows.select_dtypes("float")
@@ -45,12 +45,12 @@ def autarky(result: AutarkyBounds, *, industries: bool = False, ax: Axes | None 
     top = 1.6 * max(high, 2 * low)
     ax.set_yscale("log")
     ax.set_ylim(low, top * (top / low) ** 0.3)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top / low < 500 else (1,)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    if top / low > 12:
-        ax.yaxis.set_minor_formatter(NullFormatter())
-    else:
-        ax.yaxis.set_minor_formatter(ax.yaxis.get_major_formatter())
+    ax.yaxis.set_minor_formatter(NullFormatter())
     capped, places = values.clip(low, top), np.arange(len(rows))
+    capped[values["lower"] > top] = np.nan
+    capped.loc[values["roundabout"] > top, "roundabout"] = np.nan
     if "specific_upper" in rows:
         ends = capped["specific_lower"], capped["specific_upper"]
         _bars(ax, *ends, _PALE, "Value-added shares vary")
