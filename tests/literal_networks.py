@@ -200,8 +200,10 @@ def hat_algebra(table, shares, shocks, elasticities, deficits=None):
         index = np.divide(offers @ same, nests, np.ones(nests.shape), where=nests > 0)
         return offers / (index @ same.T), -(nests * np.log(index) / elasticities).sum(axis=-1)
 
+    price, link = np.zeros(sales.shape), sales
+
     def state(log_wage):
-        price, link = np.zeros(sales.shape), sales
+        nonlocal price, link
         direct = added * log_wage[country, None] - shocks[2].T.reshape(-1, 1)
         for _ in range(2000):
             paid = (price + costs + np.log1p(tariffs)).T  # [use, supplier]

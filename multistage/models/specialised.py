@@ -21,7 +21,7 @@ from multistage.scenario import Shocks
 
 
 class Layout(NamedTuple):
-    """Who buys from whom. Networks that share it share one compiled solver."""
+    """Who buys from whom. The mix, purchase and nest axes end in padding that carries no weight."""
 
     producer: Int[AnyArray, "mix"]
     seller: Int[AnyArray, "purchase"]  # a mix
@@ -52,22 +52,35 @@ def from_networks(networks: Sequence[Network], elasticities: np.ndarray) -> tupl
     mix, supplier = (part[order[sold[mix[order]] > 0]] for part in (mix, supplier))
     nests, nest = np.unique(mix * sectors + supplier % sectors, return_inverse=True)
     owner = first.owner[mix]
+    route = (supplier % sectors * countries + links.country[supplier]) * countries + links.country[owner]
     layout = Layout(
-        producer=first.owner,
-        seller=first.mix_of[supplier, owner],
-        nest=nest,
-        route=(supplier % sectors * countries + links.country[supplier]) * countries + links.country[owner],
-        buyer=nests // sectors,
-        sector=nests % sectors,
+        producer=_padded(first.owner),
+        seller=_padded(first.mix_of[supplier, owner]),
+        nest=_padded(nest),
+        route=_padded(route),
+        buyer=_padded(nests // sectors),
+        sector=_padded(nests % sectors),
         final_mix=first.mix_of[:, links.size :].reshape(countries, sectors, -1).transpose(1, 0, 2),
         final=roundabout.flows[:, 1],
-        sales=sold,
+        sales=_padded(sold),
         income=roundabout.income,
         deficits=roundabout.deficits,
         elasticities=elasticities,
     )
     shares = [network.inputs[mix, supplier] if len(mix) else np.zeros(0) for network in networks]
-    return layout, np.array(shares)
+    return layout, np.array([_padded(row) for row in shares])
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """``values`` at a round length, so that scenarios on one table seldom need a solver compiled anew.
+
+    Amounts gain zeros. Indices repeat their last entry, which keeps them in order.
+    """
+    step = max(2 ** len(values).bit_length() // 8, 1024)
+    extra = (0, step - len(values) % step)
+    if values.dtype.kind == "f":
+        return np.pad(values, extra)
+    return np.pad(values.astype(np.int32), extra, "edge" if len(values) else "constant")
 
 
 class _Terms(NamedTuple):

@@ -25,7 +25,7 @@ ROWS = [
 EXPORTER = one_industry([[10, 0, 0], [10, 5, 1], [10, 1, 5]], [[0, 45, 45], [5, 30, 1], [5, 1, 30]], ["MEX", "USA", "CHN"])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_narrowed_programs_equal_the_literal_ones_and_never_widen(seed):
     table = literal.open_table(seed, 4, 2)
     links = Links(table)

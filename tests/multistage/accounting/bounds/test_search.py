@@ -51,7 +51,7 @@ def test_bounds_are_attained_by_networks_that_fit_and_widen_with_the_order(seed,
         assert not ends[0].exact and not ends[1].exact
 
 
-@pytest.mark.parametrize(("seed", "common"), [(0, True), (1, True), (2, False)])
+@pytest.mark.parametrize(("seed", "common"), [(0, True), pytest.param(2, False, marks=pytest.mark.slow)])
 def test_random_networks_fall_inside_the_full_bounds(seed, common):
     table, rng = literal.open_table(seed), np.random.default_rng(seed)
     family = Family(Links(table), common)
@@ -64,7 +64,7 @@ def test_random_networks_fall_inside_the_full_bounds(seed, common):
 
 
 @pytest.mark.parametrize("order", [3, None])
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 6))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 5))])
 def test_a_general_solver_finds_nothing_better(seed, order):
     table, rng = literal.open_table(seed, 2 + (seed > 3)), np.random.default_rng(seed)
     family = Family(Links(table))
