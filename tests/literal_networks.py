@@ -42,7 +42,9 @@ def equation_13(shares, order=None):
     identity, added = np.eye(size), 1 - shares.sum(axis=2)
     a_x = np.einsum("pus,pq->sqpu", shares[:, :size], identity).reshape(size**2, -1)
     a_f = np.einsum("pus,pq->sqpu", shares[:, size:], identity).reshape(size**2, -1)
-    beta_x, beta_f = (np.einsum("pu,pq->qpu", b, identity).reshape(size, -1) for b in np.split(added, [size], 1))
+    beta_x, beta_f = (
+        np.einsum("pu,pq->qpu", b, identity).reshape(size, -1) for b in np.split(added, [size], 1)
+    )
     if order is None:
         # Least squares, because links in a loop without value added make the system singular.
         upstream = np.linalg.lstsq(np.eye(size**2) - a_x.T, beta_x.T, rcond=1e-12)[0].T @ a_f
@@ -54,7 +56,7 @@ def equation_13(shares, order=None):
 def program(sales, producer, gain, common=True, limits=None):
     """Maximise ``gain`` [use, supplier] over one producer's shares, subject to the constraints of (15).
 
-    ``limits`` are more rows [row, use, supplier] that may not be positive. Only the table's zeros are dropped.
+    ``limits`` are more rows [row, use, supplier] that may not be positive. The table's zeros are dropped.
     """
     output = sales[producer].sum()
     uses, suppliers = np.flatnonzero(sales[producer]), np.flatnonzero(sales[:, producer])
@@ -85,7 +87,10 @@ def equation_33(table, producer, rows, slack):
     industry = np.tile(table.industries, len(table.countries))
     code, foreign, found = table.countries.index, country != country[producer], []
     for row in rows:
-        if code(row["country"]) != country[producer] or row.get("industry", industry[producer]) != industry[producer]:
+        if (
+            code(row["country"]) != country[producer]
+            or row.get("industry", industry[producer]) != industry[producer]
+        ):
             continue
         named = (country == code(row["source"])) & (industry == row.get("source_industry", industry))
         for use in np.flatnonzero(destination == code(row["destination"])):
@@ -99,7 +104,9 @@ def equation_33(table, producer, rows, slack):
 def second_order(table, terms, sign, rows=(), slack=0.05):
     """Equation 16 at N = 2 with common value-added shares. A term is (source, sales, scale)."""
     sales, size = flows(table)[0], table.output.size
-    added = np.divide(table.value_added, table.output, np.ones(table.output.shape), where=table.output > 0).ravel()
+    added = np.divide(
+        table.value_added, table.output, np.ones(table.output.shape), where=table.output > 0
+    ).ravel()
     total = 0
     for producer in range(size):
         gain = np.zeros(sales.T.shape)
@@ -118,7 +125,9 @@ def random_shares(table, rng, common=True, rows=(), slack=0.05):
     sales, found = flows(table)[0], []
     for producer in range(len(sales)):
         limits = equation_33(table, producer, rows, slack)
-        corners = [program(sales, producer, rng.normal(size=sales.T.shape), common, limits)[1] for _ in range(2)]
+        corners = [
+            program(sales, producer, rng.normal(size=sales.T.shape), common, limits)[1] for _ in range(2)
+        ]
         found.append(np.tensordot(rng.dirichlet([0.3, 0.3]), corners, 1))
     return np.array(found)
 
@@ -130,7 +139,9 @@ def local_optimum(table, objective, start, common=True):
     unit = np.eye(start.size).reshape(-1, *start.shape)
     adding_up = np.einsum("npus,pu->psn", unit, sales / output[:, None]).reshape(size**2, -1)
     supply, totals = (sales[:, :size] / output).T, unit.sum(axis=3).reshape(start.size, -1).T
-    constraints = [{"type": "eq", "fun": lambda x: adding_up @ x - supply.ravel(), "jac": lambda _: adding_up}]
+    constraints = [
+        {"type": "eq", "fun": lambda x: adding_up @ x - supply.ravel(), "jac": lambda _: adding_up}
+    ]
     if common:  # each producer's last total follows from the others
         kept = totals.reshape(size, -1, start.size)[:, :-1].reshape(-1, start.size)
         share = np.repeat(supply.sum(axis=1), sales.shape[1] - 1)
@@ -176,7 +187,9 @@ def equation_31(table, j, sign):
         for supplier in np.flatnonzero(table.intermediate[:, :, j, user].any(axis=0)):
             supply = table.intermediate[:, supplier, j, user] / sold.sum()
             identity = sparse.eye_array(count)
-            matrix = sparse.vstack([sparse.kron(sold[None] / sold.sum(), identity), sparse.kron(identity, np.ones((1, count)))])
+            matrix = sparse.vstack(
+                [sparse.kron(sold[None] / sold.sum(), identity), sparse.kron(identity, np.ones((1, count)))]
+            )
             cost = -sign * (np.arange(count**2) == j * count + j)
             solved = linprog(cost, A_eq=matrix, b_eq=np.append(supply, np.full(count, supply.sum())))
             shares[user, :, supplier] = solved.x.reshape(count, count)[j]
@@ -231,7 +244,10 @@ def hat_algebra(table, shares, shocks, elasticities, deficits=None):
 def figure_5():
     """The paper's example. Foreign's own cells do not matter for Home."""
     return WorldTable(
-        countries=["Home", "Foreign"], industries=["all"], intermediate=[[48, 10], [12, 50]], final=[[52, 10], [8, 70]]
+        countries=["Home", "Foreign"],
+        industries=["all"],
+        intermediate=[[48, 10], [12, 50]],
+        final=[[52, 10], [8, 70]],
     )
 
 
@@ -245,4 +261,6 @@ def open_table(seed, count=3, industries=1):
     final += lacking.clip(0)[:, :, None, None] / count
     names = [f"s{k}" for k in range(industries)]
     countries = ["MEX", "USA", "CHN", "DEU", "BRA"][:count]
-    return WorldTable(countries=countries, industries=names, intermediate=inputs, final=final, manufacturing=names[:2])
+    return WorldTable(
+        countries=countries, industries=names, intermediate=inputs, final=final, manufacturing=names[:2]
+    )

@@ -100,7 +100,9 @@ def table_fact(record: Mapping[str, Any]) -> str:
 
 def customs_record(customs: Customs | None, slack: float, **assumed: float) -> dict[str, Any] | None:
     """Which customs shares were used, and how."""
-    return customs and {"name": customs.name, "checksum": customs.checksum, "slack": float(slack), **assumed}
+    if customs is None:
+        return None
+    return {"name": customs.name, "checksum": customs.checksum, "slack": float(slack), **assumed}
 
 
 def customs_facts(record: Mapping[str, Any] | None) -> dict[str, str]:

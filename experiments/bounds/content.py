@@ -50,21 +50,21 @@ def value_added(
     """The range of a country's share of the value in some final sales, or of a value-added balance.
 
     Args:
-        table: A ``WorldTable``, a file, or ``None`` for the bundled example. An ``Equilibrium``, or the folder
-            of an estimated run, adds the two-stage model's true figure.
+        table: A ``WorldTable``, a file, or ``None`` for the bundled example. An ``Equilibrium``, or the
+            folder of an estimated run, adds the two-stage model's true figure.
         exporter: The country that sells the final goods. Default: Mexico.
         importer: The country that buys them. Default: the United States.
         source: The countries whose value added is traced, a row each. Default: the importer.
         industries: The exporter's industries. Default: manufacturing if it is recognised, or else all.
         by_industry: Add a row for each of them.
-        balance: Two countries. Bound instead the first's value added absorbed in the second, less the reverse.
-        order: 2, 3 or ``"full"``. Default: 3 for a share, and 2 for a balance.
+        balance: Two countries. Bound the first's value added absorbed in the second, less the reverse.
+        order: 2, 3 or ``"full"``. Default: 3, or 2 for a balance or without ``common_value_added``.
         common_value_added: Hold each producer's value-added share the same in all its sales.
-        customs: Customs shares, as a CSV file or a DataFrame. They narrow the bounds and add a point estimate.
+        customs: Customs shares, as a CSV file or a DataFrame. They also add a point estimate.
         slack: How far a share may stray from the customs figure.
         processing: For the point estimate, the part of exports that is made of imported inputs only.
-        export_value_added: For the point estimate, exports' value-added share as a multiple of the producer's.
-        merge: Groups of industries, as ``{"goods": ["A", "B", "C"]}``; ``"all"``, ``"sectors"`` or ``"wiod25"``.
+        export_value_added: For the point estimate, exports' value-added share over the producer's.
+        merge: Groups of industries, as ``{"goods": ["A", "C"]}``; ``"all"``, ``"sectors"`` or ``"wiod25"``.
         keep: The countries to keep apart. The others join the rest of the world.
         year: The year to take from a file that holds several.
         manufacturing: The manufacturing industries, if they are not recognised.
@@ -82,11 +82,12 @@ def value_added(
         rows = list(_shares(links, exporter, importer, source, industries, by_industry))
     elif by_industry or any(value is not None for value in (exporter, importer, source, industries)):
         raise InputError(
-            "A balance covers all sales between two countries. Drop exporter, importer, source and industries."
+            "A balance covers all sales between two countries. "
+            "Drop exporter, importer, source and industries."
         )
     else:
         rows = list(_balance(links, balance))
-    level = _order(order, links, balance is not None)
+    level = _order(order, links, balance is not None, bool(common_value_added))
     shares = None if customs is None else read_customs(customs, links, slack)
     show("Checking the table")
     notes = [note for note in links.leontief.notes if "Distrust" in note]  # and a singular table is refused
@@ -98,6 +99,11 @@ def value_added(
     if hasattr(type(table), "chains"):
         if len(table.flows) == 3 and not groups and keep is None:
             fixed["model"] = chain_network(table)
+            if family.common and table.tariff_revenue.any():
+                notes.append(
+                    "Tariffs on inputs make the model's value-added shares vary by use, so its figure may "
+                    "lie outside these bounds. Use --specific (common_value_added=False)."
+                )
         else:
             notes.append("The model's own figure is shown only for two stages, with nothing merged.")
     records, networks = [], dict(fixed)
@@ -132,14 +138,17 @@ def value_added(
     return ValueAddedBounds(bounds=pd.DataFrame(records), settings=settings, notes=notes, _networks=networks)
 
 
-def _order(order: int | str | None, links: Links, is_balance: bool) -> int | None:
+def _order(order: int | str | None, links: Links, is_balance: bool, common: bool) -> int | None:
     """The order as a number, or ``None`` for the full problem."""
-    name = choose("order", str(3 - is_balance if order is None else order), ["2", "3", "full"])
-    if links.size > SMALL and (name == "full" or (name == "3" and is_balance)):
-        what = "The full problem" if name == "full" else "A third-order balance"
+    # A balance concerns every producer, and free value-added shares one more tier: each costs an order.
+    highest = 3 - is_balance - (not common)
+    name = choose("order", str(max(highest, 2) if order is None else order), ["2", "3", "full"])
+    if links.size > SMALL and (name == "full" or int(name) > highest):
+        cure = f"Use --order {highest}" if highest > 1 else "Keep value-added shares common"
         raise InputError(
-            f"{what} is for tables of at most {SMALL} country-industries, and this one has {links.size:,}. "
-            "Use a lower order, or shrink the table: --merge all, --merge sectors, --keep USA,MEX,CHN."
+            f"This problem gives every link a mix of its own, so it is for tables of at most {SMALL} "
+            f"country-industries, and this one has {links.size:,}. {cure}, or shrink the table: --merge all, "
+            "--merge sectors, --keep USA,MEX,CHN."
         )
     return None if name == "full" else int(name)
 
@@ -163,12 +172,12 @@ def _shares(
     value = table.final[seller, :, buyer, 0] * covered
     if not value.any():
         raise InputError(
-            f"{table.countries[seller]} sells no final goods of {', '.join(wanted)} to {table.countries[buyer]} "
-            f"in {table.name}, so they have no shares. Choose other countries or industries."
+            f"{table.countries[seller]} sells no final goods of {', '.join(wanted)} to "
+            f"{table.countries[buyer]} in {table.name}. Choose other countries or industries."
         )
     parts = {"+".join(wanted): covered}
     if by_industry and np.count_nonzero(value) > 1:
-        parts |= {table.industries[k]: np.arange(len(value)) == k for k in np.flatnonzero(value)}
+        parts |= {table.industries[k]: np.arange(len(value)) == k for k in np.flatnonzero(value).tolist()}
     for origin in dict.fromkeys(
         [links.find(name, "source") for name in arguments.names(source, "source")] or [buyer]
     ):

@@ -24,7 +24,7 @@ class ValueAddedBounds(Result):
     Attributes:
         bounds: One row a measure: ``roundabout``, ``lower`` and ``upper``; for each side, whether it is
             ``_exact`` and the ``_order`` that gave it; for the full problem, the ``_limit`` that no network
-            passes; with customs shares, the ``point`` estimate; for an equilibrium, the ``model``'s own figure.
+            passes; with customs shares, the ``point`` estimate; for an equilibrium, the ``model``'s figure.
     """
 
     _kind = "value_added_bounds"

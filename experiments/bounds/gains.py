@@ -74,8 +74,8 @@ def autarky(
         )
     if customs is not None and many:
         raise InputError(
-            "Customs shares narrow the autarky bounds of one industry only. Merge the industries (--merge all), "
-            "and leave the file's industry columns blank."
+            "Customs shares narrow the autarky bounds of one industry only. Merge the industries "
+            "(--merge all), and leave the file's industry columns blank."
         )
 
     columns = _Columns()

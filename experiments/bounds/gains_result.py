@@ -19,9 +19,9 @@ class AutarkyBounds(Result):
 
     Attributes:
         gains: One row a country. ``roundabout``, ``lower`` and ``upper`` are for one industry with common
-            value-added shares; ``specific_lower`` and ``specific_upper`` let those shares vary by destination;
-            ``industries_roundabout``, ``industries_lower`` and ``industries_upper`` keep the industries apart.
-        unbounded: The cells behind each infinite gain: ``country``, ``column``, ``supplier``, ``user``, ``cause``.
+            value-added shares. The ``specific_`` columns let those shares vary by destination, and the
+            ``industries_`` columns keep the industries apart.
+        unbounded: The cells behind each infinite gain, by ``country`` and ``column`` of ``gains``.
         merged: The groups of industries that were merged.
     """
 
@@ -69,8 +69,8 @@ class AutarkyBounds(Result):
         apart = cells["column"].str.startswith("industries_")
         if len(whole := cells[~apart]):
             notes.append(
-                f"With one industry a gain is infinite for {listing(whole['country'].unique(), 12)}: home sales "
-                "can be made without domestic inputs, or without value added. The table cannot bound it."
+                f"With one industry a gain is infinite for {listing(whole['country'].unique(), 12)}: home "
+                "sales can be made without domestic inputs, or without value added."
             )
         if len(parts := cells[apart].drop_duplicates(["country", "supplier", "user"])):
             pairs = (
@@ -80,10 +80,10 @@ class AutarkyBounds(Result):
             )
             notes.append(
                 f"With industries apart a gain is infinite for {listing(parts['country'].unique())}, as home "
-                f"sales can depend on an input that is all imported. The commonest of the {len(parts):,} cells, "
-                f"as supplier > user: {listing((f'{a} > {b}' for a, b in pairs.index), 5)}. All are in "
-                "autarky_unbounded.csv (.unbounded in Python). Merge industries with --merge NAME=A,B, or let "
-                "--merge auto choose, for a few --countries at a time."
+                f"sales can need an input that is all imported. Of {len(parts):,} cells, the commonest "
+                f"(supplier > user) are {listing((f'{a} > {b}' for a, b in pairs.index), 5)}. All are in "
+                "autarky_unbounded.csv (.unbounded in Python). Merge industries with --merge NAME=A,B, or "
+                "let --merge auto choose, for a few --countries at a time."
             )
         if np.isinf(self.gains.select_dtypes("float")).any(axis=None) and not notes:
             notes.append("A gain shown as infinite is finite, but too large for a floating-point number.")

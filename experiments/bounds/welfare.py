@@ -59,11 +59,11 @@ def counterfactual(
         blends: How many random averages of the networks to solve as well.
         seed: Fixes the blends.
         balanced: Close all deficits first, and measure the changes from that world.
-        customs: Customs shares, as a CSV file or a DataFrame. They narrow the bounds and add a point estimate.
+        customs: Customs shares, as a CSV file or a DataFrame. They also add a point estimate.
         slack: How far a share may stray from the customs figure.
         processing: For the point estimate, the part of exports that is made of imported inputs only.
-        export_value_added: For the point estimate, exports' value-added share as a multiple of the producer's.
-        merge: Groups of industries, as ``{"goods": ["A", "B", "C"]}``; ``"all"``, ``"sectors"`` or ``"wiod25"``.
+        export_value_added: For the point estimate, exports' value-added share over the producer's.
+        merge: Groups of industries, as ``{"goods": ["A", "C"]}``; ``"all"``, ``"sectors"`` or ``"wiod25"``.
         keep: The countries to keep apart. The others join the rest of the world.
         year: The year to take from a file that holds several.
         manufacturing: The manufacturing industries, if they are not recognised.

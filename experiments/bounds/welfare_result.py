@@ -22,8 +22,9 @@ class CounterfactualBounds(Result):
     """The effects of a scenario over several networks, in percent. The bounds are approximate.
 
     Attributes:
-        bounds: One row for each ``measure`` (``real_wage``, ``real_spending``) and ``country``: ``roundabout``,
-            ``lower``, ``upper``, the names of the networks that attain them and, with customs shares, ``point``.
+        bounds: One row for each ``measure`` (``real_wage``, ``real_spending``) and ``country``:
+            ``roundabout``, ``lower``, ``upper``, the names of the networks that attain them and, with customs
+            shares, ``point``.
         outcomes: Both measures for each ``network`` and ``country``.
         networks: The networks by name. A blend is kept only if it attains a bound.
     """

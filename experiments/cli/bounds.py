@@ -42,7 +42,7 @@ Common = Annotated[
 TableOrRun = Annotated[
     Path | None,
     typer.Argument(
-        help="A world table, or an estimated run, which adds the model's true figure. Default: the bundled example."
+        help="A world table, or an estimated run to add the model's figure. Default: the bundled example."
     ),
 ]
 
@@ -84,7 +84,9 @@ def value_added(
     ] = None,
     order: Annotated[
         str | None,
-        typer.Option(metavar="2|3|full", help="How far to search. Default: 3, or 2 for a balance."),
+        typer.Option(
+            metavar="2|3|full", help="How far to search. Default: 3; 2 with --balance or --specific."
+        ),
     ] = None,
     common_value_added: Common = True,
     merge: Merge = None,

@@ -1,6 +1,7 @@
 """Range plots for the results of ``experiments.bounds``."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -124,7 +125,8 @@ def pictures(result: AutarkyBounds | ValueAddedBounds | CounterfactualBounds) ->
     else:
         figure, axes = style.canvas(columns=2)
         counterfactual(result, ax=axes[0])
-        second, first = result._most_affected("real_wage")["country"].iloc[:2]
+        rows = result._most_affected("real_wage")
+        second, first = rows["country"].iloc[np.argsort(-rows["roundabout"].abs().to_numpy())[:2]]
         trade_off(result, first, second, ax=axes[1]).set_title("", loc="left")
     return {f"{result._kind}.png": style.png(figure)}
 
@@ -144,7 +146,11 @@ def _ranges(ax: Axes, rows: pd.DataFrame, names: Sequence[str], label: str) -> N
     size = 6 if len(rows) < 25 else 4
     for column, (text, marker, color) in _MARKS.items():
         if column in rows:
-            look = {"markersize": size * (2 if marker == "*" else 1), "markeredgewidth": 0.6}
+            look: dict[str, Any] = {
+                "markersize": size * (2 if marker == "*" else 1),
+                "markeredgewidth": 0.6,
+                "zorder": 3 + (column == "roundabout"),
+            }
             ax.plot(
                 range(len(rows)),
                 rows[column],

@@ -28,13 +28,20 @@ def test_autarky_on_the_bundled_example(cli):
     home = np.diag(final) / final.sum(axis=0) * (np.diag(inputs) / inputs.sum(axis=0)) ** (1 / added - 1)
     np.testing.assert_allclose(gains["roundabout"], 100 * (home**-0.2 - 1))
     assert np.isinf(gains["industries_upper"]).any()
-    assert all(Path("run", name).stat().st_size for name in json.loads(Path("run/autarky_bounds.json").read_text())["files"])
+    assert all(
+        Path("run", name).stat().st_size
+        for name in json.loads(Path("run/autarky_bounds.json").read_text())["files"]
+    )
     assert cli("bounds", "autarky", "--out", "run")[0] == 2
 
 
 def test_value_added_with_customs_shares(cli):
-    Path("customs.csv").write_text("country,industry,destination,source,share\nMEX,manufacturing,USA,USA,60%\n")
-    status, out, _ = cli("bounds", "value-added", *SMALL, "--customs", "customs.csv", "--order", 2, "--source", "USA,China")
+    Path("customs.csv").write_text(
+        "country,industry,destination,source,share\nMEX,manufacturing,USA,USA,60%\n"
+    )
+    status, out, _ = cli(
+        "bounds", "value-added", *SMALL, "--customs", "customs.csv", "--order", 2, "--source", "USA,China"
+    )
     assert status == 0 and "approximate" in out and "0% processing trade" in out
     rows = pd.read_csv("runs/001/value_added_bounds.csv")
     assert list(rows["source"]) == ["USA", "CHN"]
@@ -63,6 +70,8 @@ def test_the_roundabout_figures_are_those_of_the_accounts():
     ("arguments", "message"),
     [
         (["value-added", "--order", "full"], "at most 60 country-industries"),
+        (["value-added", "--specific", "--order", "3"], "Use --order 2"),
+        (["value-added", "--specific", "--balance", "USA,CHN"], "Keep value-added shares common"),
         (["value-added", "--order", "4"], "Unknown order"),
         (["value-added", "--exporter", "CHN"], "both the exporter and the importer"),
         (["value-added", "--keep", "USA,CHN"], "set --exporter and --importer"),
@@ -87,7 +96,9 @@ def test_bad_input_is_explained_and_leaves_nothing(cli, arguments, message):
 
 def test_the_papers_25_industries():
     names = [f"c{n}" for n in range(1, 57)]
-    table = multistage.WorldTable(countries=["A"], industries=names, intermediate=np.ones((56, 56)), final=np.ones((56, 1)))
+    table = multistage.WorldTable(
+        countries=["A"], industries=names, intermediate=np.ones((56, 56)), final=np.ones((56, 1))
+    )
     groups = industry_groups(table, "wiod25")
     merged = table.aggregate(industries=groups)
     assert (len(merged.industries), len(merged.manufacturing)) == (25, 15)
@@ -95,10 +106,15 @@ def test_the_papers_25_industries():
 
 
 def test_table_3(data):
-    table, countries = multistage.read_table(data / "wiod2016_2014_country.csv"), "BRA,CHN,FRA,DEU,JPN,MEX,GBR,USA"
+    table, countries = (
+        multistage.read_table(data / "wiod2016_2014_country.csv"),
+        "BRA,CHN,FRA,DEU,JPN,MEX,GBR,USA",
+    )
     inputs = 100 * (1 - (table.value_added / table.output)[table.countries.index("MEX"), 0])
     for importer, usual in (("CHN", 1.5), ("USA", 8.6)):
-        row = bounds.value_added(table, keep=countries, exporter="MEX", importer=importer, order="full").bounds.iloc[0]
+        row = bounds.value_added(
+            table, keep=countries, exporter="MEX", importer=importer, order="full"
+        ).bounds.iloc[0]
         assert (row["lower"], row["upper"]) == pytest.approx((0, inputs), abs=1e-5)
         assert row["lower_exact"] and row["upper_exact"]
         assert row["roundabout"] == pytest.approx(usual, rel=0.01) and inputs == pytest.approx(42, abs=0.5)
@@ -109,10 +125,22 @@ def test_table_3(data):
 def test_the_first_nafta_scenario(cli):
     Path("customs.csv").write_text("country,destination,source,share\nMEX,USA,USA,0.6\n")
     scenario = EXAMPLES / "nafta_final_goods.toml"
-    status, out, _ = cli("bounds", "counterfactual", scenario, "--keep", "USA,MEX", "--merge", "sectors", "--customs", "customs.csv", "--out", "run")
+    status, out, _ = cli(
+        "bounds",
+        "counterfactual",
+        scenario,
+        "--keep",
+        "USA,MEX",
+        "--merge",
+        "sectors",
+        "--customs",
+        "customs.csv",
+        "--out",
+        "run",
+    )
     assert status == 0 and "rule out the roundabout" in out and Path("run/counterfactual_bounds.png").exists()
     rows = pd.read_csv("run/counterfactual_bounds.csv").set_index(["measure", "country"]).loc["real_wage"]
-    # The paper's reasoning: Mexico loses most if its own value is in the exports, and the US if its inputs are.
+    # As in the paper, each country loses most when the exports are made of its own value.
     assert rows["lower_network"]["MEX"] == "made_of_own_value" and rows["roundabout"]["MEX"] < 0
     assert rows["lower_network"]["USA"] == "made_of_partner_inputs"
     assert "roundabout" not in {*rows["lower_network"], *rows["upper_network"]}
@@ -121,7 +149,11 @@ def test_the_first_nafta_scenario(cli):
 
 @pytest.mark.slow
 def test_the_two_stage_model_is_a_specialised_inputs_network():
-    economy = multistage.Economy(countries=list("ABC"), technology=[[1, 2, 0.5], [2, 1, 1]], trade_costs=[[1, 1.2, 1.7], [1.3, 1, 1.4], [1.6, 1.2, 1]])
+    economy = multistage.Economy(
+        countries=list("ABC"),
+        technology=[[1, 2, 0.5], [2, 1, 1]],
+        trade_costs=[[1, 1.2, 1.7], [1.3, 1, 1.4], [1.6, 1.2, 1]],
+    )
     equilibrium = multistage.solve_equilibrium(economy)
     network, countries = chain_network(equilibrium), equilibrium.countries
     table, chains = network.table, equilibrium.chains
@@ -132,7 +164,9 @@ def test_the_two_stage_model_is_a_specialised_inputs_network():
     first = other = np.zeros((count, count))
     for _ in range(200):
         bought = chains / equilibrium.flows[1]
-        second = (1 - bought.sum(axis=0))[:, :, None] * home[:, None] + np.einsum("ijk,is->jks", bought, first)
+        second = (1 - bought.sum(axis=0))[:, :, None] * home[:, None] + np.einsum(
+            "ijk,is->jks", bought, first
+        )
         first, other = (
             (1 - inputs[..., k].sum(axis=(0, 1)))[:, None] * home
             + np.einsum("ij,ijs->js", inputs[:, 1, :, k], second)

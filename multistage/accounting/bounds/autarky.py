@@ -79,7 +79,7 @@ def specific_shares(home: Home) -> dict[str, Kept]:
     """The global extremes of equation 30, for one industry, when value-added shares vary too.
 
     The gain rises with the imports in home sales, so the lower bound keeps only those that exports cannot
-    hold, and the upper keeps all that fit. It is log-convex in the domestic inputs, so they are at an end too.
+    hold, and the upper keeps all that fit. It is log-convex in domestic inputs, so they are at an end.
     """
     domestic, imported = home.domestic, home.imported
     sales, exports = home.sales[:, None], home.exports[:, None]

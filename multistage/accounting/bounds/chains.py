@@ -22,13 +22,13 @@ def chain_network(equilibrium: Any) -> Network:
         )
     if (stages := len(equilibrium.flows) - 1) != 2:
         raise InputError(
-            f"Only the chains of two stages form a specialised-inputs network, and this economy has {stages}. "
+            f"Only two stages' chains form a specialised-inputs network, and this economy has {stages}. "
             "Bound its table instead: equilibrium.to_table()."
         )
     links, chains = Links(equilibrium.to_table()), np.asarray(equilibrium.chains)
     count, special = len(chains), {}
     first = np.arange(count) * len(links.table.industries)
-    for maker, producer in enumerate(first + 1):
+    for maker, producer in enumerate((first + 1).tolist()):
         sold = np.bincount(links.destination, links.sales[producer], count)
         uses = np.flatnonzero(links.sales[producer])
         shares = ratio(chains[:, maker], sold).T

@@ -150,8 +150,8 @@ def _matched(customs: Customs, links: Links) -> Customs:
         )
     if unsupplied:
         notes.append(
-            f"{customs.name}, {lines(np.array(unsupplied))}: the table has no inputs from that source, so the "
-            "share can hold only if those sales use no imports at all. Check the lines, or widen their slack."
+            f"{customs.name}, {lines(np.array(unsupplied))}: the table has no inputs from that source, so "
+            "the share can hold only if those sales use no imports. Check the lines, or widen their slack."
         )
     return dataclasses.replace(customs, rules=kept, notes=notes)
 

@@ -39,7 +39,7 @@ def extremal_networks(family: Family, shocks: Shocks, progress: Progress = silen
 
 
 def _made_of(links: Links, exposure: np.ndarray, number: int, producer: int) -> list[Product]:
-    """Fill shocked sales with own value added (then domestic inputs), or inputs of the buyers, or of others."""
+    """Fill shocked sales with own value added (then domestic inputs), or the buyers' inputs, or others'."""
     party = _party(links, producer, links.destination[exposure[producer] != 0])[links.country]
     return [(exposure[producer], np.append(party == number, 2 * (number == 0)))]
 

@@ -25,7 +25,7 @@ class Family:
 
     Attributes:
         common: Whether each producer has one value-added share in all its sales.
-        centre: The roundabout network or, if the customs shares exclude it, the member that moves fewest inputs.
+        centre: The roundabout network or, if customs shares exclude it, the member that moves fewest inputs.
         excludes_roundabout: Whether they do.
 
     Raises:
@@ -79,9 +79,9 @@ def _roundabout_fits(pool: Pool, rules: Rules) -> bool:
 def _blamed(pool: Pool, rules: Rules) -> np.ndarray:
     """Lines that cannot all hold, or none: those with a price when the largest breach is minimised."""
     constraints, behind = pool.program(rules)
-    breach = {"A_eq": np.zeros, "A_ub": lambda shape: -np.ones(shape)}
-    for name, column in breach.items():
-        constraints[name] = sparse.hstack([constraints[name], column((constraints[name].shape[0], 1))])
+    for name, breach in (("A_eq", 0.0), ("A_ub", -1.0)):
+        column = sparse.csr_array(np.full((constraints[name].shape[0], 1), breach))
+        constraints[name] = sparse.hstack([constraints[name], column])
     cost = np.append(np.zeros(constraints["A_eq"].shape[1] - 1), 1)
     solved = minimise(cost, constraints, pool.links.labels[pool.producer])
     priced = (solved.ineqlin.marginals < 0) & (solved.fun > _BREACH)

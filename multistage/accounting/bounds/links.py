@@ -104,15 +104,11 @@ def _without_negatives(table: WorldTable) -> tuple[WorldTable, list[str]]:
             "were set to zero, because a negative sale has no inputs. Output and value added were recomputed."
         )
     if (idle := (output == 0) & inputs.any(axis=(0, 1))).any():
-        notes.append(
-            f"{idle.sum()} industries buy inputs but have no output; their purchases count as final use."
-        )
+        notes.append(f"The inputs of industries without output ({idle.sum()}) count as final use.")
         final += (inputs * idle).sum(axis=3)
         inputs[:, :, idle] = 0
     if losing := int((inputs.sum(axis=(0, 1)) > output * (1 + 1e-12)).sum()):
-        notes.append(
-            f"{losing} industries have negative value added, and keep that share in all their sales."
-        )
+        notes.append(f"Industries with negative value added ({losing}) keep that share in all their sales.")
     clean = dataclasses.replace(table, intermediate=inputs, final=final, uses=("FINAL",))
     object.__setattr__(clean, "manufacturing", table.manufacturing)  # unknown stays unknown
     return clean, notes

@@ -18,7 +18,7 @@ class Term(NamedTuple):
 
 
 class Slope(NamedTuple):
-    """The gain from one more unit of an input in a use is ``reach`` of the use times ``worth`` of the input."""
+    """One more unit of an input in a use gains the use's ``reach`` times the input's ``worth``."""
 
     reach: np.ndarray  # the share of a link's sales that ends in the term's final sales [producer, use]
     worth: np.ndarray  # the source's value added in a unit, times the term's scale [mix]

@@ -78,7 +78,7 @@ def _nearest(pool: Pool, goal: np.ndarray) -> np.ndarray:
     weights = (pool.weight[:, None] * np.maximum(goal, _FLOOR)).ravel()
     matrix, totals = pool.equations()
     matrix, totals = matrix[:-1], totals[:-1]  # the last follows from the others
-    # The unknowns are the gaps in units that make every weight one, so small sales are solved as well as large.
+    # The unknowns are the gaps in units that make every weight one, which keeps small sales accurate.
     unit = sparse.diags_array(weights**-0.5)
     settings = clarabel.DefaultSettings()
     settings.verbose = False

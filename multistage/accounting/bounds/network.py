@@ -35,7 +35,8 @@ class Mixes(NamedTuple):
 class Network:
     """Input shares that depend on who buys the output, and that add up to a table.
 
-    Make one with ``roundabout`` or ``from_shares``, or take it from a bound. The fields are internal.
+    Make one with ``roundabout`` or ``from_shares``, or take it from a bound. The interface is ``table``,
+    ``shares``, ``discrepancy``, ``content``, ``chain`` and ``blend``; the rest serves the solvers.
     """
 
     links: Links
@@ -152,8 +153,8 @@ class Network:
         if not errors.max() <= TOLERANCE:
             buyer, supplier = (self.links.labels[n] for n in divmod(int(errors.argmax()), self.links.size))
             raise error(
-                f"The network does not reproduce {self.table.name}: the inputs from {supplier} to {buyer} are "
-                f"off by {errors.max():.2g} of the buyer's output. Weighted by sales, a producer's input "
+                f"The network does not reproduce {self.table.name}: the inputs from {supplier} to {buyer} "
+                f"are off by {errors.max():.2g} of the buyer's output. Weighted by sales, a producer's input "
                 "shares must average to the table's."
             )
         return self
@@ -188,8 +189,8 @@ def aligned(networks: Sequence[Network]) -> list[Network]:
     for other in (network.links for network in networks if network.links is not links):
         if other.labels != links.labels or not np.allclose(other.sales, links.sales, rtol=1e-9, atol=0):
             raise InputError(
-                f"One network fits {links.table.name} and another {other.table.name}, and their cells differ. "
-                "Build them on the same table, merged in the same way."
+                f"One network fits {links.table.name} and another {other.table.name}, and their cells "
+                "differ. Build them on the same table, merged in the same way."
             )
     special = np.any([network.mix_of >= links.size for network in networks], axis=0)
     code = np.zeros(special.sum(), int)

@@ -59,7 +59,9 @@ def bound(
         if limit - value <= 1e-3 * EXACT * size:
             break
     exact = bool(limit - value <= EXACT * size)
-    return Bound(sign * value + 0.0, best.checked(), found_at, sign * limit + 0.0, exact, settled or exact)
+    # What rounding leaves of zero would print as a tiny figure, or as a negative share.
+    value, limit = (0.0 if abs(x) < 1e-12 * size else sign * x for x in (value, limit))
+    return Bound(value, best.checked(), found_at, limit, exact, settled or exact)
 
 
 def optimum(

@@ -29,7 +29,9 @@ def solve():
     own = literal.as_network(TABLE, literal.random_shares(TABLE, np.random.default_rng(0), common=False))
 
     def run(scenario=SCENARIO, **options):
-        return bounds.counterfactual(TABLE, scenario, elasticity=6, elasticities={"s0": 3}, networks={"mine": own}, **options)
+        return bounds.counterfactual(
+            TABLE, scenario, elasticity=6, elasticities={"s0": 3}, networks={"mine": own}, **options
+        )
 
     return run
 
@@ -59,7 +61,9 @@ def test_every_network_agrees_with_appendix_d_link_by_link(solve, tmp_path):
 def test_deficits_can_be_closed_first(solve):
     result, shocks = solve(balanced=True), read_scenario(SCENARIO).on_table(TABLE)
     shares, none = literal.dense(result.networks["mine"]), read_scenario({}).on_table(TABLE)
-    after, before = (literal.hat_algebra(TABLE, shares, change, THETA, np.zeros(3)) for change in (shocks, none))
+    after, before = (
+        literal.hat_algebra(TABLE, shares, change, THETA, np.zeros(3)) for change in (shocks, none)
+    )
     np.testing.assert_allclose(outcome(result, "mine"), 100 * np.expm1(after - before), atol=1e-7)
 
 
@@ -67,10 +71,12 @@ def test_deficits_can_be_closed_first(solve):
 def test_prohibitive_costs_give_equation_27(solve):
     usual = Network.roundabout(TABLE)
     result = solve({"trade_costs": {"scale": 1e4}}, balanced=True)
-    before = literal.hat_algebra(TABLE, literal.dense(usual), read_scenario({}).on_table(TABLE), THETA, np.zeros(3))
+    before = literal.hat_algebra(
+        TABLE, literal.dense(usual), read_scenario({}).on_table(TABLE), THETA, np.zeros(3)
+    )
     change = np.log1p(outcome(result, "roundabout")[:, 0] / 100) + before[:, 0]
     np.testing.assert_allclose(100 * np.expm1(-change), autarky_gains(usual, THETA), rtol=1e-7)
-    with pytest.raises(ConvergenceError, match="in the network roundabout.*--balanced"):
+    with pytest.raises(ConvergenceError, match=r"in the network roundabout.*--balanced"):
         solve({"trade_costs": {"scale": 1e4}})
 
 
@@ -82,9 +88,15 @@ def test_the_roundabout_network_gives_the_roundabout_model():
     bought = table.intermediate.sum(axis=3, keepdims=True)
     inputs = bought / bought.sum(axis=0) * table.intermediate.sum(axis=0)
     table = dataclasses.replace(table, intermediate=inputs)
-    shocks, (baseline, _) = read_scenario(SCENARIO).on_table(table), roundabout.from_table(table, THETA, False)
+    shocks, (baseline, _) = (
+        read_scenario(SCENARIO).on_table(table),
+        roundabout.from_table(table, THETA, False),
+    )
     layout, shares = specialised.from_networks([Network.roundabout(table)], THETA)
-    found, expected = specialised.solve(layout, shares[0], shocks, layout.deficits), roundabout.solve(baseline, shocks, baseline.deficits)
+    found, expected = (
+        specialised.solve(layout, shares[0], shocks, layout.deficits),
+        roundabout.solve(baseline, shocks, baseline.deficits),
+    )
     assert max(found.error, expected.error) < 1e-10
     for mine, theirs in zip(found.value, expected.value, strict=True):
         np.testing.assert_allclose(mine, theirs, atol=1e-8)
@@ -94,7 +106,9 @@ def test_the_roundabout_network_gives_the_roundabout_model():
 def test_the_extremal_networks_solve_the_programs_of_appendix_d3(use):
     table = literal.open_table(1, 4, 2)
     pair = ("MEX", "USA") if use == "final" else ("USA", "MEX")
-    scenario = read_scenario({"trade_costs": {"scale": 2, "exporter": pair[0], "importer": pair[1], "use": use}})
+    scenario = read_scenario(
+        {"trade_costs": {"scale": 2, "exporter": pair[0], "importer": pair[1], "use": use}}
+    )
     networks = extremal_networks(Family(Links(table), False), scenario.on_table(table))
     sales, country, destination = literal.flows(table)
     if use == "final":

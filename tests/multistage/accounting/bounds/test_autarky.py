@@ -29,17 +29,27 @@ def test_the_closed_form_equals_equation_31(seed):
     assert np.isfinite(gains["industries_upper"]).any()
     for j, row in gains.iterrows():
         usual = (table.intermediate[:, :, j] / table.output[j]).reshape(6, 2).T
-        choices = {"roundabout": usual, "lower": literal.equation_31(table, j, 1), "upper": literal.equation_31(table, j, -1)}
+        choices = {
+            "roundabout": usual,
+            "lower": literal.equation_31(table, j, 1),
+            "upper": literal.equation_31(table, j, -1),
+        }
         for side, shares in choices.items():
             with np.errstate(divide="ignore"):
-                assert row[f"industries_{side}"] == pytest.approx(literal.equation_27(table, j, shares, theta))
+                assert row[f"industries_{side}"] == pytest.approx(
+                    literal.equation_27(table, j, shares, theta)
+                )
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_equation_30_on_a_grid(seed):
     table = literal.open_table(seed)
     for j, row in bounds.autarky(table).gains.iterrows():
-        inputs, sold, final = table.intermediate[:, 0, j, 0], literal.by_destination(table)[j], table.final[:, 0, j, 0]
+        inputs, sold, final = (
+            table.intermediate[:, 0, j, 0],
+            literal.by_destination(table)[j],
+            table.final[:, 0, j, 0],
+        )
         domestic, imported, home, exports = inputs[j], inputs.sum() - inputs[j], sold[j], sold.sum() - sold[j]
         d, m = np.meshgrid(np.linspace(1e-9, domestic, 400), np.linspace(0, imported, 400))
         fits = (d + m < home) & (inputs.sum() - d - m <= exports)
@@ -88,10 +98,15 @@ def test_an_infinite_gain_names_its_cell_and_merging_cures_it():
     table = random_table(0, list("ABC"), 3)
     inputs, final = table.intermediate.copy(), table.final.copy()
     inputs[0, 2, 0, 1], final[1, 0, 1] = 0, 0
-    table = multistage.WorldTable(countries=list("ABC"), industries=table.industries, intermediate=inputs, final=final.sum(axis=3))
+    table = multistage.WorldTable(
+        countries=list("ABC"), industries=table.industries, intermediate=inputs, final=final.sum(axis=3)
+    )
     result = bounds.autarky(table)
     cells = result.unbounded.query("column == 'industries_lower'")
-    assert sorted(cells[["country", "supplier", "user"]].values.tolist()) == [["A", "s2", "s1"], ["B", "s0", "final use"]]
+    assert sorted(cells[["country", "supplier", "user"]].values.tolist()) == [
+        ["A", "s2", "s1"],
+        ["B", "s0", "final use"],
+    ]
     assert list(np.isinf(result.gains["industries_lower"])) == [True, True, False]
     assert "--merge auto" in " ".join(repr(result).split())
     cured = bounds.autarky(table, merge="auto", countries="A")
@@ -103,7 +118,9 @@ def test_an_infinite_gain_names_its_cell_and_merging_cures_it():
 def test_a_cell_that_home_demand_never_reaches_does_not_count():
     inputs, final = np.ones((2, 2, 2, 2)), np.full((2, 2, 2), 9.0)
     inputs[:, 1, 0], final[:, 1, 0], inputs[0, 0, 0, 1] = 0, 0, 0  # A exports all of its second industry
-    gains = bounds.autarky(multistage.WorldTable(countries=["A", "B"], industries=["x", "y"], intermediate=inputs, final=final)).gains
+    gains = bounds.autarky(
+        multistage.WorldTable(countries=["A", "B"], industries=["x", "y"], intermediate=inputs, final=final)
+    ).gains
     assert gains["industries_roundabout"][0] == pytest.approx(100 * (2 ** ((1 + 2 / 19) / 5) - 1))
 
 
@@ -113,7 +130,9 @@ def test_a_closed_economy_gains_nothing():
 
 
 def test_table_4(data):
-    gains = bounds.autarky(data / "wiod2016_2014_country.csv").gains.set_index("country").drop(columns="exact")
+    gains = (
+        bounds.autarky(data / "wiod2016_2014_country.csv").gains.set_index("country").drop(columns="exact")
+    )
     assert list(gains.loc["USA"].round(1)) == [2.9, 1.9, 3.0, 1.2, 3.1]
     np.testing.assert_allclose(gains.loc["TWN"], [14.4, 4.3, 21.9, 3.0, 44.5], rtol=0.02)
     assert list(gains.index[np.isinf(gains["upper"])]) == ["IRL", "LUX", "MLT"]

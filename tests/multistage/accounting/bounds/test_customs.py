@@ -22,7 +22,9 @@ ROWS = [
     ROW | {"destination": "DEU", "source": "DEU", "use": "inputs", "share": 0.45},
 ]
 # Mexico has 10 of inputs from each country, and sells 90 of its 100 to the US and China.
-EXPORTER = one_industry([[10, 0, 0], [10, 5, 1], [10, 1, 5]], [[0, 45, 45], [5, 30, 1], [5, 1, 30]], ["MEX", "USA", "CHN"])
+EXPORTER = one_industry(
+    [[10, 0, 0], [10, 5, 1], [10, 1, 5]], [[0, 45, 45], [5, 30, 1], [5, 1, 30]], ["MEX", "USA", "CHN"]
+)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -36,7 +38,9 @@ def test_narrowed_programs_equal_the_literal_ones_and_never_widen(seed):
             family = Family(links, True, read_customs(pd.DataFrame(rows), links, slack))
             network = optimum(family, signed, 2, family.centre)[0]
             values.append(evaluate(network, measure, 2))
-            assert values[-1] == pytest.approx(literal.second_order(table, measure, sign, rows, slack), abs=1e-6)
+            assert values[-1] == pytest.approx(
+                literal.second_order(table, measure, sign, rows, slack), abs=1e-6
+            )
         assert (sign * np.diff(values) <= 1e-7).all()
         assert sign < 0 or values[-1] < values[0] - 1
 
@@ -44,19 +48,25 @@ def test_narrowed_programs_equal_the_literal_ones_and_never_widen(seed):
 @pytest.mark.parametrize(("order", "common"), [(2, True), (3, False)])
 def test_every_returned_network_obeys_the_shares(order, common):
     table = literal.open_table(1, 4, 2)
-    result = bounds.value_added(table, customs=pd.DataFrame(ROWS), slack=0.01, order=order, common_value_added=common)
+    result = bounds.value_added(
+        table, customs=pd.DataFrame(ROWS), slack=0.01, order=order, common_value_added=common
+    )
     assert any("rule out the roundabout" in note for note in result.notes)
     for side in ("lower", "upper"):
         shares = literal.dense(result.network(side))
         assert literal.equation_6(table, shares) < 1e-9
         for producer in (0, 1):
-            assert np.tensordot(literal.equation_33(table, producer, ROWS, 0.01), shares[producer]).max() < 1e-9
+            assert (
+                np.tensordot(literal.equation_33(table, producer, ROWS, 0.01), shares[producer]).max() < 1e-9
+            )
     assert literal.equation_6(table, literal.dense(result.network("point"))) < 1e-9
 
 
 def test_customs_shares_narrow_exact_autarky_bounds():
     rows = [ROW | {"share": 1}, ROW | {"destination": "CHN", "share": 1}]
-    table = one_industry([[40, 5, 5], [2, 50, 5], [10, 5, 50]], [[50, 10, 10], [5, 50, 5], [5, 5, 50]], ["MEX", "USA", "CHN"])
+    table = one_industry(
+        [[40, 5, 5], [2, 50, 5], [10, 5, 50]], [[50, 10, 10], [5, 50, 5], [5, 5, 50]], ["MEX", "USA", "CHN"]
+    )
     free = bounds.autarky(table).gains.iloc[0]
     result = bounds.autarky(table, customs=pd.DataFrame(rows), slack=0)
     narrow = result.gains.iloc[0]
@@ -69,9 +79,13 @@ def test_customs_shares_narrow_exact_autarky_bounds():
 
 
 def test_a_conflict_names_its_lines_and_the_slack_that_would_do():
-    rows = [ROW | {"share": 0.9}, ROW | {"country": "USA", "destination": "CHN", "source": "CHN", "share": 1}, ROW | {"destination": "CHN", "share": 0.9}]
+    rows = [
+        ROW | {"share": 0.9},
+        ROW | {"country": "USA", "destination": "CHN", "source": "CHN", "share": 1},
+        ROW | {"destination": "CHN", "share": 0.9},
+    ]
     # Exports hold at least 17 of imports, of which at most 10 are from the US: 0.588, or 0.9 less 0.312.
-    with pytest.raises(InputError, match="MEX_all: lines 2, 4 cannot hold together.*slack of 0.32 would"):
+    with pytest.raises(InputError, match=r"MEX_all: lines 2, 4 cannot hold together.*slack of 0.32 would"):
         bounds.value_added(EXPORTER, customs=pd.DataFrame(rows))
     assert len(bounds.value_added(EXPORTER, customs=pd.DataFrame(rows), slack=0.32).bounds) == 1
 
@@ -121,7 +135,9 @@ def test_roundabout_customs_shares_give_back_the_roundabout_figure():
 
 def test_spreadsheet_spellings_are_read(tmp_path):
     path = tmp_path / "customs.csv"
-    path.write_text("Country;Destination;Source;Source industry;Share;Slack;\n\nMexico; us ;USA;;47,5 %;0,1;\n", "utf-16")
+    path.write_text(
+        "Country;Destination;Source;Source industry;Share;Slack;\n\nMexico; us ;USA;;47,5 %;0,1;\n", "utf-16"
+    )
     rules = read_customs(path, Links(EXPORTER), 0.05).rules[0]
     assert (list(rules.line), list(rules.share), list(rules.slack)) == ([3], [0.475], [0.1])
 

@@ -48,7 +48,7 @@ def test_shares_that_do_not_fit_are_refused():
     shares = Network.roundabout(table).shares("Home", "all")
     assert Network.from_shares(table, {("Home", "all"): shares.iloc[::-1, ::-1]}).discrepancy() < 1e-15
     shares.loc["Foreign_all", "Home_final"] += 0.1
-    with pytest.raises(InputError, match="from Foreign_all to Home_all are off by 0.043"):
+    with pytest.raises(InputError, match=r"from Foreign_all to Home_all are off by 0\.043"):
         Network.from_shares(table, {("Home", "all"): shares})
     with pytest.raises(InputError, match="sum to more than one"):
         Network.from_shares(table, {("Home", "all"): 3 * shares})

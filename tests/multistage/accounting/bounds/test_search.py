@@ -47,7 +47,11 @@ def test_bounds_are_attained_by_networks_that_fit_and_widen_with_the_order(seed,
             assert literal.equation_6(links.table, shares) < 1e-9 and shares.min() >= 0
             assert literally(links, measure, shares) == pytest.approx(end.value, abs=1e-7)
             added = 1 - shares.sum(axis=2) - common * links.value_added_share[:, None]
-            assert np.abs(added).max() < 1e-12 if common else (added >= np.minimum(links.value_added_share, 0)[:, None] - 1e-12).all()
+            assert (
+                np.abs(added).max() < 1e-12
+                if common
+                else (added >= np.minimum(links.value_added_share, 0)[:, None] - 1e-12).all()
+            )
         assert not ends[0].exact and not ends[1].exact
 
 
@@ -75,5 +79,9 @@ def test_a_general_solver_finds_nothing_better(seed, order):
             literal.local_optimum(table, lambda x: literally(family.links, measure, x, order), start)  # noqa: B023
             for start in starts
         )
-        network = optimum(family, measure, 3, family.centre)[0] if order else bound(family, measure, 1, None).network
+        network = (
+            optimum(family, measure, 3, family.centre)[0]
+            if order
+            else bound(family, measure, 1, None).network
+        )
         assert evaluate(network, measure, order) == pytest.approx(best, abs=1e-5)
