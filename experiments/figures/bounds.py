@@ -43,9 +43,9 @@ def autarky(result: AutarkyBounds, *, industries: bool = False, ax: Axes | None 
     values = rows.select_dtypes("float")
     drawn = values.to_numpy()[np.isfinite(values) & (values > 0)]
     low, high = (drawn.min() / 1.5, min(drawn.max(), 1e4) * 1.5) if drawn.size else (1, 100)
-    top = 1.6 * max(high, 2 * low)
+    top = max(high, 2 * low)
     ax.set_yscale("log")
-    ax.set_ylim(low, top * (top / low) ** 0.3)
+    ax.set_ylim(low, top * (top / low) ** 0.22)
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top / low < 500 else (1,)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())

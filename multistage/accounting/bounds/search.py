@@ -20,7 +20,7 @@ SMALL = 60  # producers; the full problem gives every link a mix of its own
 EXACT = 1e-6  # a bound this near its outer limit, as a share of the final sales, is exact
 _TIE = 1e-7  # the weight of the tie-break, too small to overturn a real difference
 _STEPS = 100
-_RANDOM_STARTS = 4
+_RANDOM_STARTS = 8
 
 
 class Bound(NamedTuple):
