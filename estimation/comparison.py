@@ -141,6 +141,7 @@ def compare(
         for count in counts:
             try:
                 posed[label, count] = pose(table, **defaults | options | {"stages": count, "year": year})
+                posed[label, count][0].constraints()  # checks the fixed values
             except InputError as error:
                 raise InputError(f"{label}, stages {count}: {error}") from None
     # A job is named by all that decides it, so any comparison can use any other's checkpoint.
@@ -214,5 +215,4 @@ def _misfit_by_pair(fit: Fit) -> np.ndarray:
     problem = fit._problem
     squares = problem.weights * (fit._solution.log_shares - problem.arrays.log_shares) ** 2
     _, exporter, importer = np.nonzero(problem.used)
-    pairs = np.unique(clusters(exporter, importer, "pair"), return_inverse=True)[1]
-    return np.bincount(pairs, squares[problem.used])
+    return np.bincount(clusters(exporter, importer, "pair"), squares[problem.used])
