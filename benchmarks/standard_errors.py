@@ -30,9 +30,10 @@ def main():
     with tempfile.TemporaryDirectory() as plain, tempfile.TemporaryDirectory() as full:
         for state in ("cold", "warm"):
             without, whole = seconds(plain, "--no-standard-errors"), seconds(full)
+            wall, processor = (a / max(b, 0.01) - 1 for a, b in zip(whole, without, strict=True))
             print(
-                f"{state} cache: {without[0]:.1f} s without and {whole[0]:.1f} s with standard errors, which add "
-                f"{whole[0] / without[0] - 1:.0%} ({whole[1] / max(without[1], 0.01) - 1:.0%} in processor time)",
+                f"{state} cache: {without[0]:.1f} s without and {whole[0]:.1f} s with standard errors, "
+                f"which add {wall:.0%} ({processor:.0%} in processor time)",
                 flush=True,
             )
 

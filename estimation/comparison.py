@@ -139,14 +139,15 @@ def compare(
     for (label, table), year in zip(labelled.items(), each_year, strict=True):
         table = table if isinstance(table, WorldTable) else read_table(table)
         for count in counts:
+            arguments: dict[str, Any] = defaults | options | {"stages": count, "year": year}
             try:
-                posed[label, count] = pose(table, **defaults | options | {"stages": count, "year": year})
+                posed[label, count] = pose(table, **arguments)
                 posed[label, count][0].constraints()  # checks the fixed values
             except InputError as error:
                 raise InputError(f"{label}, stages {count}: {error}") from None
     # A job is named by all that decides it, so any comparison can use any other's checkpoint.
     names = {key: problem_fingerprint(problem) for key, (problem, _) in posed.items()}
-    jobs = {names[key]: arguments for key, arguments in posed.items()}
+    jobs = {names[key]: job for key, job in posed.items()}
     identity = {"task": "compare"}
     done = run_jobs(
         _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress

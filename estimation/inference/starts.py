@@ -146,7 +146,8 @@ def _job(fit: Fit, number: int, seed: int, spread: float) -> Outputs:
         if (end := attempt(short, fit._sources, start=values, direct=True)) is None:
             return {}
         values, evaluations = end._solution.values, evaluations + end._search["evaluations"]
-    return pack(dataclasses.replace(end, _search=end._search | {"evaluations": evaluations}))
+        found = dataclasses.replace(end, _search=end._search | {"evaluations": evaluations})
+    return pack(found)
 
 
 def _row(fit: Fit, errors: pd.DataFrame, end: Fit | None) -> dict[str, Any]:

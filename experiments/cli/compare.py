@@ -39,10 +39,7 @@ def compare(
     from estimation.comparison import FILES
 
     common.check_out(out, FILES, force)
-    # Windows shells leave patterns to the program.
-    files = [
-        Path(name) for x in tables or () for name in ([] if x.exists() else sorted(glob.glob(str(x)))) or [x]
-    ]
+    files = [file for pattern in tables or () for file in _matches(pattern)]
     options = estimate.python_options(options) | {
         "stages": _whole_numbers("--stages", stages),
         "years": _whole_numbers("--years", years),
@@ -57,6 +54,12 @@ def compare(
     common.finish(result, folder)
     if failure:
         raise failure
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Windows shells leave patterns to the program."""
+    names = [] if pattern.exists() else sorted(glob.glob(str(pattern)))
+    return [Path(name) for name in names] or [pattern]
 
 
 def _whole_numbers(option: str, text: str | None) -> list[int] | None:

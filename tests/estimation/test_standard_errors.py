@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.sandwich_covariance import cov_cluster_2groups
 
 import estimation
+from estimation.inference import standard_errors
 from estimation.inference.sandwich import clusters, jackknife, two_way
 from estimation.refit import attempt
 from tests.estimation.twins import KAPPA, OneStage, one_stage_fit, world_with
@@ -114,6 +116,16 @@ def test_simulation_error_is_the_spread_over_seeds(known_world):
     reported = np.sqrt(np.mean([fit["simulation_error"] ** 2 for fit in fits], axis=0))
     assert np.median(reported / spread) == pytest.approx(1, abs=0.25)
     assert all((fit["std_error"] >= fit["simulation_error"]).all() for fit in fits)
+
+
+@pytest.mark.slow
+def test_a_few_draws_give_nearly_the_jacobian_of_all(known_world, monkeypatch):
+    def errors():
+        return estimation.estimate(known_world.table, distances=known_world.distances).parameters["std_error"]
+
+    few, exact = errors(), functools.partial(standard_errors.near_solution, all_draws=True)
+    monkeypatch.setattr(standard_errors, "near_solution", exact)
+    assert_allclose(few, errors(), rtol=0.1)
 
 
 def with_covariate(values):
