@@ -137,7 +137,7 @@ def compare(
 
     posed: dict[tuple[str, int], tuple[Problem, Sources]] = {}
     for (label, table), year in zip(labelled.items(), each_year, strict=True):
-        table = table if isinstance(table, WorldTable) else read_table(table)
+        table = table if isinstance(table, WorldTable) else read_table(table, year=year)
         for count in counts:
             try:
                 posed[label, count] = pose(table, **defaults | options | {"stages": count, "year": year})

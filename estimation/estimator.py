@@ -66,7 +66,7 @@ def estimate(
             [source, destination]. By default they are computed from each country's largest cities.
         labor: The Penn World Table, two columns, a mapping by country or an array [country]. Only the levels
             of technology depend on it. Without it all wages are one.
-        year: The year to take from the labour file.
+        year: The year to take from a table or labour file that holds several.
         manufacturing: The manufacturing industries, where they are not recognised.
         stages: Manufacturing stages, one to four.
         input_share: θ, one number or [stage]; by default one less the world's value added over output.
@@ -136,7 +136,7 @@ def pose(
     if separate_costs and stages == 1:
         raise InputError("Separate costs for inputs need at least two stages.")
     if not isinstance(table, WorldTable):
-        table = example_table() if table is None else read_table(table)
+        table = example_table() if table is None else read_table(table, year=year)
     if manufacturing is not None:
         table = dataclasses.replace(table, manufacturing=manufacturing)
     countries = tuple(table.countries)

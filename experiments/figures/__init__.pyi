@@ -1,3 +1,4 @@
+from . import bounds as bounds
 from . import counterfactual as counterfactual
 from . import fit as fit
 from . import fragmentation as fragmentation

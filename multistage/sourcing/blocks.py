@@ -39,7 +39,8 @@ def in_blocks(values: np.ndarray, weights: np.ndarray, countries: int, most: int
     """
     devices = current_devices()
     count = len(devices) * math.ceil(len(weights) / most / len(devices))
-    size = 8 * math.ceil(len(weights) / count / 8)
+    size = 16 * math.ceil(len(weights) / count / 16)  # whole vectors, with no scalar remainder
+    count = len(devices) * math.ceil(len(weights) / size / len(devices))
     padding = count * size - len(weights)
     values = np.pad(values, ((0, padding), (0, 0)), mode="edge").reshape(count, size, -1, countries)
     arrays = (

@@ -1,12 +1,15 @@
-"""The logarithm and the reciprocal, as the kernels need them."""
+"""Elementary functions and the matrix product, as the kernels need them."""
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_LOG_2_HEAD, _LOG_2_TAIL = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 
 
 @jax.custom_jvp
@@ -43,3 +46,68 @@ def log(x: Array) -> Array:
 @log.defjvp
 def _log_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     return log(primals[0]), tangents[0] * reciprocal(primals[0])
+
+
+@jax.custom_jvp
+def exp(x: Array) -> Array:
+    """``e**x`` for float64 within ±700, to a few units in the last place. It spares XLA's division."""
+    # x = k ln 2 + r with |r| < 0.35: thirteen terms reach 2e-16. Adding 1.5 × 2^52 to a whole number
+    # leaves it in the low bits, from where it is shifted into the exponent.
+    k = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
+    r = (x - k * _LOG_2_HEAD) - k * _LOG_2_TAIL
+    square = r * r
+    even, odd = (
+        square * (1 / math.factorial(12)) + 1 / math.factorial(10),
+        jnp.asarray(1 / math.factorial(11)),
+    )
+    for power in range(8, -1, -2):  # two short chains keep the pipeline fuller than one long one
+        even = even * square + 1 / math.factorial(power)
+        odd = odd * square + 1 / math.factorial(power + 1)
+    bits = lax.bitcast_convert_type(k + (1.5 * 2**52 + 1023), jnp.int64) << 52
+    return (even + r * odd) * lax.bitcast_convert_type(bits, jnp.float64)
+
+
+@exp.defjvp
+def _exp_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = exp(primals[0])
+    return value, tangents[0] * value
+
+
+class Matrix(NamedTuple):
+    """A matrix with its transpose, made outside the loop over blocks.
+
+    XLA's fast CPU product takes no transposed left factor, which both a pass and its gradient would need.
+    """
+
+    plain: Array
+    transposed: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Matrix":
+        return cls(matrix, matrix.T)
+
+    def times(self, draws: Array) -> Array:
+        """``matrix @ draws``."""
+        return _times(self.plain, self.transposed, draws)
+
+    def transposed_times(self, draws: Array) -> Array:
+        """``matrix.T @ draws``."""
+        return _times(self.transposed, self.plain, draws)
+
+
+@jax.custom_jvp
+def _times(matrix: Array, transposed: Array, draws: Array) -> Array:
+    return matrix @ draws
+
+
+def _times_derivative(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    matrix, transposed, draws = primals
+    terms = []
+    if not isinstance(tangents[0], SymbolicZero):
+        terms.append(tangents[0] @ draws)
+    if not isinstance(tangents[2], SymbolicZero):
+        terms.append(jnp.einsum("ji,jr->ir", transposed, tangents[2]))
+    return _times(matrix, transposed, draws), sum(terms[1:], terms[0])
+
+
+_times.defjvp(_times_derivative, symbolic_zeros=True)

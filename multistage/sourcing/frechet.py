@@ -1,21 +1,21 @@
 """Fréchet productivity in the ``logit`` kernel: a stage's own draws integrate out in closed form."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Kernel
-from multistage.sourcing.elementary import log, reciprocal
+from multistage.sourcing.elementary import Matrix, exp, log, reciprocal
 
 
 class _Choice:
     """Eaton and Kortum's shares for each good, ``P u / Φ``."""
 
-    def __init__(self, weights: Array, gain: Array, shares: Array) -> None:
-        self.weights, self.gain, self.shares = weights, gain, shares
-        self.total = shares.T @ gain  # Φ
+    def __init__(self, weights: Array, gain: Array, shares: Matrix, receipts: Matrix) -> None:
+        self.weights, self.gain, self.receipts = weights, gain, receipts
+        self.total = shares.transposed_times(gain)  # Φ
         self.inverse = weights[None, :] * reciprocal(self.total)
 
     def exact(self) -> Array:
@@ -24,10 +24,10 @@ class _Choice:
     def log_total(self) -> Array:
         return log(self.total) @ self.weights
 
-    def sales(self, receipts: Array, by_destination: bool) -> Array:
+    def sales(self, by_destination: bool) -> Array:
         if by_destination:
-            return self.gain[None] * (self.shares * receipts).T[:, :, None] * self.inverse[:, None, :]
-        return self.gain * ((self.shares * receipts) @ self.inverse)
+            return self.gain[None] * self.receipts.transposed[:, :, None] * self.inverse[:, None, :]
+        return self.gain * self.receipts.times(self.inverse)
 
 
 class FrechetLuck(NamedTuple):
@@ -36,13 +36,16 @@ class FrechetLuck(NamedTuple):
     def first_stage(self, log_shares: Array) -> tuple[None, None]:
         return None, None
 
-    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, log_shares: Array) -> _Choice:
-        return _Choice(weights, jnp.exp(log_gain), jnp.exp(log_shares))
+    def prepare(self, log_shares: Array, receipts: Array) -> tuple[Matrix, Matrix]:
+        return Matrix.of(jnp.exp(log_shares)), Matrix.of(jnp.exp(log_shares) * receipts)
+
+    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: Any) -> _Choice:
+        return _Choice(weights, exp(log_gain), *prepared)
 
     def control(self, log_gain: Array, exposure: Array) -> Array:
         # The price that a buyer pays is independent of where it buys, so any function of it can weight
         # the twin. This one mimics how the buyer's sales respond to that price.
-        gain = jnp.exp(log_gain)
+        gain = exp(log_gain)
         return gain * reciprocal(gain + exposure[:, None])
 
     def closed_form(self) -> Kernel:

@@ -5,7 +5,7 @@ form, which absorbs the levels of competitiveness and costs; hence nothing overf
 a shift.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jax import Array
 from multistage.sourcing.blocks import Blocks, sum_blocks
 from multistage.sourcing.closed_form import log_sourcing
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
-from multistage.sourcing.elementary import log, reciprocal
+from multistage.sourcing.elementary import Matrix, exp, log, reciprocal
 
 
 class Choice(Protocol):
@@ -28,8 +28,8 @@ class Choice(Protocol):
         """The weighted sum of the log best offer [destination], less Euler's constant."""
         ...
 
-    def sales(self, receipts: Array, by_destination: bool) -> Array:
-        """Weighted sales [source, draw] or [destination, source, draw], from receipts by pair."""
+    def sales(self, by_destination: bool) -> Array:
+        """Weighted sales [source, draw] or [destination, source, draw]."""
         ...
 
 
@@ -40,7 +40,11 @@ class Luck(Protocol):
         """``exact`` and ``log_total`` for sellers who differ only in luck. ``None`` is the closed form's."""
         ...
 
-    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, log_shares: Array) -> Choice:
+    def prepare(self, log_shares: Array, receipts: Array) -> Any:
+        """The part of ``choose`` that is the same in every block. ``receipts`` are by pair, if it wins."""
+        ...
+
+    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: Any) -> Choice:
         """The choice at a later stage, whose sellers have ``log_gain`` from the price of their input."""
         ...
 
@@ -60,8 +64,9 @@ class _Scaffold(NamedTuple):
     luck: Luck
     temperature: Array
     log_shares: list[Array]  # for upstream stages, at the conditions under which sources were chosen
-    sharp: list[Array]  # upstream, shares^(1/s)
-    moved: list[Array] | None  # upstream, `sharp` after the change in costs, when sources are frozen
+    prepared: list[Any]  # by `luck`, for the stages after the first
+    sharp: list[Matrix]  # upstream, shares^(1/s)
+    moved: list[Matrix] | None  # upstream, `sharp` after the change in costs, when sources are frozen
     exposure: Array  # [country]
 
 
@@ -70,6 +75,7 @@ class _Sums(NamedTuple):
 
     exact: Array | None  # as in Choice
     log_total: Array | None
+    # The next two are [buyer, source], which spares their gradients a transposed product.
     flow: Array | None = None  # smoothed share times the buyer's sales, over `sharp`
     twin: Array | None = None  # smoothed share times the control, over `sharp`
     log_best: Array | None = None  # of the smoothed log maximum
@@ -87,9 +93,10 @@ class LogitKernel(NamedTuple):
 
     def links(self, now: Conditions) -> list[Array]:
         scaffold = _scaffold(self, now, None)[0]
-        return sum_blocks(
+        flows = sum_blocks(
             lambda *block: [sums.flow for sums in _block(*block, chains=True)[:-1]], self.blocks, scaffold
         )
+        return [flow.mT for flow in flows]
 
     def closed_form(self) -> Kernel:
         return self.luck.closed_form()
@@ -105,13 +112,17 @@ def _scaffold(
     closed, log_price = log_sourcing(now, frozen)
     chosen = closed if frozen is None else log_sourcing(frozen)[0]
     sharp = [log_shares / kernel.temperature for log_shares in chosen[:-1]]
+    log_shares, receipts = [*chosen[:-1], closed[-1]], now.receipts[-1] * now.spending[None, :]
     scaffold = _Scaffold(
         now=now,
         luck=kernel.luck,
         temperature=kernel.temperature,
-        log_shares=[*chosen[:-1], closed[-1]],
-        sharp=[jnp.exp(matrix) for matrix in sharp],
-        moved=None if frozen is None else [jnp.exp(m + closed[s] - chosen[s]) for s, m in enumerate(sharp)],
+        log_shares=log_shares,
+        prepared=[kernel.luck.prepare(matrix, receipts) for matrix in log_shares[1:]],
+        sharp=[Matrix.of(jnp.exp(matrix)) for matrix in sharp],
+        moved=None
+        if frozen is None
+        else [Matrix.of(jnp.exp(m + closed[s] - chosen[s])) for s, m in enumerate(sharp)],
         exposure=_exposure([jnp.exp(m) for m in chosen], (now if frozen is None else frozen).spending),
     )
     return scaffold, closed, log_price
@@ -130,7 +141,7 @@ def _simulate(kernel: LogitKernel, now: Conditions, frozen: Conditions | None) -
     for stage, total in enumerate(sums):
         flows = jnp.exp(closed[stage]) * (1 if total.exact is None else total.exact)
         if total.flow is not None:
-            flows = flows * total.flow * reciprocal(total.twin)
+            flows = flows * (total.flow * reciprocal(total.twin)).T
         shares.append(flows * reciprocal(flows.sum(axis=0, keepdims=True)))
         if total.log_total is not None:
             weights = shares[stage] if total.flow is None else jnp.exp(scaffold.log_shares[stage])
@@ -151,30 +162,30 @@ def _block(draws: Array, weights: Array, scaffold: _Scaffold, *, chains: bool = 
     for stage, sharp in enumerate(scaffold.sharp):
         theta, offer = now.input_share[stage + 1], draws[stage]  # v
         if log_gain is not None:
-            choice = luck.choose(draws, weights, stage, log_gain, scaffold.log_shares[stage])
+            choice = luck.choose(draws, weights, stage, log_gain, scaffold.prepared[stage - 1])
             exact, log_total = choice.exact(), choice.log_total()
-            offer = offer * jnp.exp(log_gain * (1 / temperature))
-        best = sharp.T @ offer  # U
+            offer = offer * exp(log_gain * (1 / temperature))
+        best = sharp.transposed_times(offer)  # U
         log_best, inverse = log(best), reciprocal(best)
         log_gain = theta * temperature * log_best
         control = luck.control(log_gain, scaffold.exposure) if stage == 0 else 1.0
-        twin = offer @ (weights[None, :] * control * inverse).T
+        twin = (weights[None, :] * control * inverse) @ offer.T
         sums.append(_Sums(exact, log_total, None, twin, temperature * (log_best @ weights)))
         if scaffold.moved is not None:
-            offer = offer if log_change is None else offer * jnp.exp(theta * log_change)
-            moved = scaffold.moved[stage].T @ offer
+            offer = offer if log_change is None else offer * exp(theta * log_change)
+            moved = scaffold.moved[stage].transposed_times(offer)
             log_change, inverse = log(moved * inverse), reciprocal(moved)
         offers.append((offer, inverse))
 
     assert log_gain is not None
     log_gain = log_gain if log_change is None else log_gain + log_change
-    choice = luck.choose(draws, weights, len(offers), log_gain, scaffold.log_shares[-1])
-    sales = choice.sales(now.receipts[-1] * now.spending[None, :], chains)
+    choice = luck.choose(draws, weights, len(offers), log_gain, scaffold.prepared[-1])
+    sales = choice.sales(chains)
     for stage, (offer, inverse) in reversed(list(enumerate(offers))):
         demand = sales * jnp.broadcast_to(inverse, sales.shape)
-        sums[stage] = sums[stage]._replace(flow=jnp.einsum("ir,...jr->...ij", offer, demand))
+        sums[stage] = sums[stage]._replace(flow=jnp.einsum("...jr,ir->...ji", demand, offer))
         if stage > 0:
-            paid = (scaffold.moved or scaffold.sharp)[stage] * now.receipts[stage]
+            paid = (scaffold.moved or scaffold.sharp)[stage].plain * now.receipts[stage]
             sales = jnp.broadcast_to(offer, sales.shape) * jnp.einsum("ij,...jr->...ir", paid, demand)
     return [*sums, _Sums(choice.exact(), choice.log_total())]
 

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from multistage.sourcing.blocks import Blocks, sum_blocks
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
-from multistage.sourcing.elementary import log, reciprocal
+from multistage.sourcing.elementary import exp, log, reciprocal
 
 # A source's odds stop falling at exp(-150), so that products of shares along a chain stay above zero.
 _LOWEST_LOG_ODDS = -150.0
@@ -66,7 +66,7 @@ def _prices(
             log_input_before = log(lowest)
         log_input = log(paid)
         gap = (lax.stop_gradient(lowest)[None] - compared) * (1 / smoothing)
-        odds.append(jnp.exp(jnp.maximum(gap, _LOWEST_LOG_ODDS)))
+        odds.append(exp(jnp.maximum(gap, _LOWEST_LOG_ODDS)))
 
     assert log_input is not None
     return odds, log_input

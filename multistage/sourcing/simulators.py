@@ -20,6 +20,7 @@ from multistage.sourcing.frechet import FrechetLuck
 from multistage.sourcing.logit import LogitKernel, Luck
 from multistage.sourcing.paper import PaperKernel
 from multistage.sourcing.quadrature import COARSE, FINE, quadrature
+from multistage.sourcing.survival import survival
 from multistage.sourcing.tabulated import TabulatedLuck, tabulated_draws
 
 
@@ -61,7 +62,10 @@ class Logit:
         else:
             values = tabulated_draws(distribution, values.reshape(count, stages, countries), self.temperature)
             luck = TabulatedLuck(
-                quadrature(distribution, FINE), quadrature(distribution, COARSE), temperature
+                quadrature(distribution, FINE),
+                quadrature(distribution, COARSE),
+                survival(distribution),
+                temperature,
             )
         most = block_size(luck.cells_per_draw(countries), 512 if frechet else 32, _platform())
         return LogitKernel(in_blocks(values, weights, countries, most), temperature, luck)

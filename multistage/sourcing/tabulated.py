@@ -14,34 +14,47 @@ from jax import Array
 
 from multistage.sourcing.conditions import Kernel
 from multistage.sourcing.distribution import Distribution
-from multistage.sourcing.elementary import log
+from multistage.sourcing.elementary import Matrix, log
 from multistage.sourcing.quadrature import Quadrature
+from multistage.sourcing.survival import Survival
 
 _TILT = 3  # the home producer's rank is that of the worst of about this many draws
 
 
 def tabulated_draws(distribution: Distribution, exponentials: np.ndarray, temperature: float) -> np.ndarray:
     """From [draw, stage, country]: ``exp(luck / s)`` by stage, then for each stage after the first the home
-    producer's tilted value and its weight."""
+    producer's tilted value, and one over its weight."""
     rows = list(np.exp(distribution._luck(exponentials) / temperature).swapaxes(0, 1))
     for e in exponentials.swapaxes(0, 1)[1:]:
-        rows += [np.exp(distribution._luck(_TILT * e) / temperature), _TILT * np.exp((1 - _TILT) * e)]
+        rows += [
+            np.exp(distribution._luck(_TILT * e) / temperature),
+            np.exp(np.minimum((_TILT - 1) * e, 200)) / _TILT,
+        ]
     return np.concatenate(rows, axis=1)
+
+
+class _Stage(NamedTuple):
+    """What is the same in every block."""
+
+    log_shares: Array
+    receipts: Array
+    sharp: Matrix  # shares^(1/s)
+    third: Array  # `sharp` of the countries that are neither seller nor buyer, [seller, buyer, third]
 
 
 class _Choice(NamedTuple):
     chances: Array  # weighted, [source, destination, draw]
-    log_shares: Array
+    stage: _Stage
     log_best: Array  # the weighted sum, [destination]
 
     def exact(self) -> Array:
-        return self.chances.sum(axis=2) * jnp.exp(-self.log_shares)
+        return self.chances.sum(axis=2) * jnp.exp(-self.stage.log_shares)
 
     def log_total(self) -> Array:
         return self.log_best
 
-    def sales(self, receipts: Array, by_destination: bool) -> Array:
-        sales = self.chances * receipts[:, :, None]
+    def sales(self, by_destination: bool) -> Array:
+        sales = self.chances * self.stage.receipts[:, :, None]
         return sales.swapaxes(0, 1) if by_destination else sales.sum(axis=1)
 
 
@@ -50,24 +63,29 @@ class TabulatedLuck(NamedTuple):
 
     fine: Quadrature
     coarse: Quadrature
+    survival: Survival
     temperature: Array
 
     def first_stage(self, log_shares: Array) -> tuple[Array, Array]:
         shares, mean, _ = self.fine.choose(log_shares, jnp.ones(len(log_shares)))
         return shares * jnp.exp(-log_shares), mean - np.euler_gamma
 
-    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, log_shares: Array) -> _Choice:
-        s, same = self.temperature, np.eye(len(log_shares))
-        tilted = (len(draws) + 2) // 3 + 2 * (stage - 1)
-        sharp, gain = jnp.exp(log_shares / s), jnp.exp(log_gain * (1 / s))
-        offers, home = draws[stage] * gain, jnp.diag(sharp)[:, None] * draws[tilted] * gain
+    def prepare(self, log_shares: Array, receipts: Array) -> _Stage:
         # Third countries are summed afresh for each pair: a total less the seller's own part would cancel.
-        third = (1 - same)[:, None, :] * ((1 - same) * sharp.T)[None]
-        rivals = jnp.einsum("jkl,lr->jkr", third, offers) + (1 - same)[:, :, None] * home[None] + 1e-250
-        needed = s * log(rivals) - log_shares[:, :, None] - log_gain[:, None, :]
-        weight = jnp.where(same[:, :, None] > 0, 1, draws[tilted + 1][None]) * weights[None, None, :]
-        log_best = (s * log(sharp.T @ offers) - np.euler_gamma) @ weights
-        return _Choice(-jnp.expm1(-self.fine.law.hazard(needed)) * weight, log_shares, log_best)
+        sharp, other = jnp.exp(log_shares / self.temperature), 1 - np.eye(len(log_shares))
+        return _Stage(log_shares, receipts, Matrix.of(sharp), other[:, None, :] * (other * sharp.T)[None])
+
+    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: _Stage) -> _Choice:
+        s, same = self.temperature, np.eye(len(log_gain))[:, :, None]
+        tilted = (len(draws) + 2) // 3 + 2 * (stage - 1)
+        # XLA computes a division or its own exponential once, but would repeat a product for every pair.
+        gain, loss = jnp.exp(log_gain * (1 / s)), jnp.exp(log_gain * (-1 / s))
+        offers, home = draws[stage] * gain, jnp.diag(prepared.sharp.plain)[:, None] * draws[tilted] / loss
+        rivals = jnp.einsum("jkl,lr->jkr", prepared.third, offers) + (1 - same) * home[None]
+        needed = s * log(rivals * loss[:, None, :] + 1e-280) - prepared.log_shares[:, :, None]
+        weight = same * weights[None, None, :] + (1 - same) * (weights[None, :] / draws[tilted + 1])[None]
+        log_best = (s * log(prepared.sharp.transposed_times(offers)) - np.euler_gamma) @ weights
+        return _Choice(self.survival(needed) * weight, prepared, log_best)
 
     def control(self, log_gain: Array, exposure: Array) -> float:
         return 1.0
