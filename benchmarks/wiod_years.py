@@ -1,22 +1,20 @@
-"""Estimate all 17 WIOD years from the default start. It needs MULTISTAGE_DATA."""
-
-import resource
-import time
+"""Estimate all 17 WIOD years from the default start, and sweep each. It needs MULTISTAGE_DATA."""
 
 from common import data_folder
 
 import estimation
+import experiments
+from experiments.sweeps import DEFAULT_SCALES
 
 
 def main():
     for year in range(1995, 2012):
-        start = time.perf_counter()
         fit = estimation.estimate(data_folder() / "wiod2013" / f"wiod2013_{year}.csv.gz")
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         flagged = " ".join(fit.parameters.query("status != 'ok'")["country"])
+        curve = experiments.sweep(fit, [*DEFAULT_SCALES, 0.3, 0.5, 2, 4, 10])
         print(
             f"{year}: {fit.diagnostics['evaluations']} evaluations, rho {fit.distance_elasticity:.3f}, "
-            f"{time.perf_counter() - start:.1f} s, peak {peak:.2f} GB; flagged: {flagged}",
+            f"flagged: {flagged}; scales from 0.3 to 10 that failed: {curve.failed or 'none'}",
             flush=True,
         )
 

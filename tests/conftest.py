@@ -11,6 +11,9 @@ from tests import oracles
 
 # The tests run on a GPU when there is one, and their processes must then share its memory.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+# Most of the suite's time would go into optimising kernels that then run for milliseconds. Set XLA_FLAGS to
+# anything, even nothing, to test them as users get them.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 

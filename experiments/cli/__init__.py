@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import pkgutil
 import sys
 
 import platformdirs
@@ -12,16 +11,18 @@ from multistage.errors import ConvergenceError, InputError
 
 app = typer.Typer(
     help="Estimate and simulate multistage trade models on world input-output tables.\n\n"
-    "Example: multistage estimate",
+    "Example: multistage run",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in pkgutil.iter_modules(__path__):
-    if _module.name != "common" and not _module.name.startswith("_"):
-        importlib.import_module(f"{__name__}.{_module.name}").register(app)
+for _name in (  # in the order of --help
+    *("experiment", "compare", "bootstrap", "multistart", "recover", "benchmark"),
+    *("table", "value_added", "gains", "bounds", "fragmentation"),
+):
+    importlib.import_module(f"{__name__}.{_name}").register(app)
 
 
 def _show_version(wanted: bool) -> None:

@@ -119,7 +119,7 @@ def counterfactual(
     common_value_added: Common = False,
     blends: Annotated[int, typer.Option(help="Random averages of the networks to solve as well.")] = 0,
     seed: Annotated[int, typer.Option(help="Fixes the blends.")] = 0,
-    balanced: Annotated[bool, typer.Option("--balanced", help="Close all deficits first.")] = False,
+    balanced: common.Balanced = False,
     merge: Merge = None,
     keep: Keep = None,
     customs: Customs = None,

@@ -25,6 +25,9 @@ Manufacturing = Annotated[
     typer.Option(help="The manufacturing industries, as c3,c4,... Default: recognised from the labels."),
 ]
 Year = Annotated[int | None, typer.Option(help="The year to take from a file that holds several.")]
+Balanced = Annotated[
+    bool, typer.Option("--balanced/--keep-imbalances", help="Close trade imbalances first, or hold them.")
+]
 Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu|all", help="Where to compute; all shards the draws.")
 ]

@@ -15,9 +15,6 @@ from multistage.errors import ConvergenceError
 Scales = Annotated[
     str | None, typer.Option(help="Factors on foreign costs, as 0.75,1,1.3. Default: 15 from 0.7 to 1.4.")
 ]
-Balanced = Annotated[
-    bool, typer.Option("--balanced/--keep-imbalances", help="Close trade imbalances first, or hold them.")
-]
 Floor = Annotated[bool, typer.Option(help="Hold at one any cost that would fall below it.")]
 Bands = Annotated[str | None, typer.Option(metavar="delta|bootstrap", help="Add 95% confidence bands.")]
 Replications = Annotated[int, typer.Option(help="Of the bootstrap.")]
@@ -28,7 +25,7 @@ Scenario = Annotated[Path, typer.Argument(help="A TOML file of changes in costs,
 def sweep(
     run: common.Run,
     scales: Scales = None,
-    balanced: Balanced = True,
+    balanced: common.Balanced = True,
     floor: Floor = True,
     bands: Bands = None,
     replications: Replications = 200,
@@ -70,7 +67,7 @@ def _require_all(result: Any) -> None:
 def counterfactual(
     run: common.Run,
     scenario: Scenario,
-    balanced: Balanced = True,
+    balanced: common.Balanced = True,
     floor: Floor = True,
     bands: Bands = None,
     replications: Replications = 200,
@@ -145,7 +142,7 @@ def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any,
 def run(
     *,
     scales: Scales = None,
-    balanced: Balanced = True,
+    balanced: common.Balanced = True,
     floor: Floor = True,
     bands: Bands = None,
     **options: Any,
@@ -179,5 +176,5 @@ def register(app: typer.Typer) -> None:
     signature = inspect.Signature([*inspect.signature(estimate.estimate).parameters.values(), *own])
     run.__signature__ = signature  # type: ignore[attr-defined]
     run.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
-    for command in (run, sweep, counterfactual, report):
+    for command in (run, estimate.estimate, sweep, counterfactual, report):
         app.command(rich_help_panel=common.MODEL)(command)

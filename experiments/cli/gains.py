@@ -17,7 +17,6 @@ Method = Annotated[str, typer.Option(metavar="exact|log-linear", help="How to so
 Tariffs = Annotated[
     Path | None, typer.Option(help="The tariffs in force before the scenario, in a file of the same format.")
 ]
-Balanced = Annotated[bool, typer.Option("--balanced", help="Close all deficits before the scenario.")]
 
 
 def gains(
@@ -27,7 +26,7 @@ def gains(
     scenario: Scenario = None,
     method: Method = "exact",
     tariffs: Tariffs = None,
-    balanced: Balanced = False,
+    balanced: common.Balanced = False,
     year: common.Year = None,
     out: common.Out = None,
     force: common.Force = False,

@@ -64,7 +64,7 @@ def roundabout(
     scenario: Mapping[str, Any] | PathLike,
     *,
     elasticities: float | Sequence[float] | Mapping[str, float] = 4.12,
-    balanced: bool = True,
+    balanced: bool = False,
     year: int | None = None,
     manufacturing: str | Sequence[str] | None = None,
     device: str = "auto",

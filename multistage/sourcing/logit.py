@@ -178,7 +178,7 @@ def _block(draws: Array, weights: Array, scaffold: _Scaffold, *, chains: bool = 
         offers.append((offer, inverse))
 
     assert log_gain is not None
-    log_gain = log_gain if log_change is None else log_gain + log_change
+    log_gain = log_gain if log_change is None else jnp.clip(log_gain + log_change, -700, 700)
     choice = luck.choose(draws, weights, len(offers), log_gain, scaffold.prepared[-1])
     sales = choice.sales(chains)
     for stage, (offer, inverse) in reversed(list(enumerate(offers))):

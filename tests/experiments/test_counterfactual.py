@@ -62,7 +62,7 @@ def test_the_roundabout_model_meets_the_formula_of_arkolakis_costinot_and_rodrig
         countries=list("ABCD"), industries=list("xyz"), intermediate=np.zeros((4, 3, 4, 3)), final=final
     )
     theta = {"x": 2.0, "z": 8.0, "y": 5.0}
-    found = experiments.roundabout(table, {"trade_costs": {"scale": 1.3}}, elasticities=theta)
+    found = experiments.roundabout(table, {"trade_costs": {"scale": 1.3}}, elasticities=theta, balanced=True)
     flows = found.flows.query("use == 'final'")
     before, after = (flows[name].to_numpy().reshape(3, 4, 4) for name in ("before", "after"))
     home = np.einsum("sii->si", after) / np.einsum("sii->si", before) * before.sum(axis=1) / after.sum(axis=1)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from multistage.sourcing.draws import default_draws, tail_draws
-from multistage.sourcing.elementary import log, reciprocal
+from multistage.sourcing.elementary import exp, log, reciprocal
 
 
 def test_logarithm_is_as_good_as_numpys(x64):
@@ -14,6 +14,13 @@ def test_logarithm_is_as_good_as_numpys(x64):
     x = np.concatenate([np.exp(rng.uniform(-700, 700, 50_000)), rng.uniform(0.5, 2, 50_000), [1.0]])
     assert_allclose(jax.jit(log)(x), np.log(x), rtol=1e-15)
     assert np.isnan(jax.jit(log)(np.array([0, -1, np.inf, np.nan]))).all()
+
+
+def test_exponential_is_as_good_as_numpys(x64):
+    x = np.concatenate([np.random.default_rng(0).uniform(-700, 700, 50_000), np.linspace(-1, 1, 50_001)])
+    optimised = jax.jit(exp, compiler_options={"xla_backend_optimization_level": 3})
+    assert_allclose(optimised(x), np.exp(x), rtol=1e-15)
+    assert np.isnan(optimised(np.nan))
 
 
 def test_reciprocal_is_differentiable_far_out(x64):
