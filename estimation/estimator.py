@@ -15,7 +15,7 @@ from estimation.problem import Problem, Settings
 from estimation.search import METHODS, TOLERANCES, Progress, search
 from estimation.start import closed_form_start
 from estimation.weights import efficient_weights, moment_weights
-from multistage.checks import numbers, whole
+from multistage.checks import in_order, numbers, whole
 from multistage.errors import ConvergenceError, InputError, choose
 from multistage.results import versions
 from multistage.runtime import find_device, float64, on_device
@@ -269,7 +269,10 @@ def _covariates(
 ) -> dict[str, Attached]:
     count = len(table.countries)
     if isinstance(wanted, Mapping):
-        found = {name: Attached(numbers(name, x, (count, count)), "array") for name, x in wanted.items()}
+        found = {
+            name: Attached(numbers(name, in_order(name, x, table.countries, 2), (count, count)), "array")
+            for name, x in wanted.items()
+        }
     else:
         names = [name.strip() for name in (wanted.split(",") if isinstance(wanted, str) else wanted)]
         if names and (distances is None or isinstance(distances, np.ndarray | list)):

@@ -74,6 +74,8 @@ class Bands:
                 "failed": self.replications - len(draws),
                 "seed": self.seed,
             }
+            uncertainty = self.fit._uncertainty
+            record["unidentified"] = None if uncertainty is None else len(uncertainty.flat)
         record["missing"] = int((np.isnan(bands[0]) & np.isfinite(estimate)).sum())
         return np.where(np.isfinite(estimate), bands, np.nan), record
 
@@ -104,7 +106,7 @@ class Bands:
             progress=lambda count, total: self.progress(f"Bootstrap: {count} of {total} replications"),
         )
         draws = [job["outcome"] for job in done.values() if job and np.isfinite(job["outcome"][wanted]).all()]
-        if len(draws) < max(2, self.replications / 2):
+        if len(draws) < max(2, 0.9 * self.replications):
             raise ConvergenceError(
                 f"Only {len(draws)} of {self.replications} bootstrap replications converged, too few for "
                 "bands. Use the delta method, or a milder experiment."
@@ -143,6 +145,11 @@ def band_notes(record: dict[str, Any] | None) -> list[str]:
         notes = [f"Bands are pointwise 95% percentile intervals of {record['replications']} replications."]
         if record["failed"]:
             notes.append(f"{record['failed']} more replications did not converge, and are left out.")
+        if record["unidentified"]:
+            notes.append(
+                f"The data do not identify {record['unidentified']} directions in the parameters, and no "
+                "replication shows that. Bands on whatever follows them are too narrow; the delta method says which."
+            )
     if record["missing"]:
         notes.append(
             f"{record['missing']} values have no band: they follow parameters that the data do not identify, "

@@ -31,6 +31,15 @@ class Derived(Result):
         """What was assumed, left out or not solved."""
         raise NotImplementedError
 
+    def _simulator_notes(self) -> list[str]:
+        simulator = self._about["simulator"]
+        if simulator["name"] != "paper":
+            return []
+        return [
+            f"The paper simulator cannot see shares below about 1 in {simulator['draws']:,}. Smaller flows, and "
+            "elasticities that rest on them, are artefacts that grow with costs: check them with logit."
+        ]
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         raise NotImplementedError
 

@@ -64,7 +64,7 @@ def remove_comparative_advantage(
     if subject.fit:
         arrays["data"] = final_share_of_exports(subject.fit._problem.targets.flows)
     arrays |= {"model": _in_model(before), "equalised": _in_model(after)}
-    about = {"economy_sha256": subject.fingerprint, "countries": before.countries, "balanced": bool(balanced)}
+    about = {**subject.record, "balanced": bool(balanced)}
     return StageAdvantage(arrays, about)
 
 

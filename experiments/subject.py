@@ -1,17 +1,18 @@
 """What an experiment runs on: an economy, a fit, or the folder of a saved fit."""
 
-import hashlib
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimation.files import load
 from estimation.fit import Fit
+from estimation.jobs import digest
 from multistage.economy import Economy, primitives
 from multistage.errors import InputError
 from multistage.markets import Primitives
 from multistage.runtime import AnyArray
+from multistage.sourcing.simulators import as_simulator, describe
 
 Source = Economy | Fit | str | os.PathLike[str]
 
@@ -23,10 +24,13 @@ class Subject(NamedTuple):
     fit: Fit | None
 
     @property
-    def fingerprint(self) -> str:
-        """Tells a result of this economy from one of another. Rounding spares it the last bits of ``exp``."""
-        arrays = [np.asarray(array, np.float32).tobytes() for array in primitives(self.economy)]
-        return hashlib.sha256(b"".join([*arrays, repr(self.economy.distribution).encode()])).hexdigest()
+    def record(self) -> dict[str, Any]:
+        """What a result keeps of its economy. The checksum is of rounded values, spared the last bits."""
+        economy = self.economy
+        simulator = describe(as_simulator(economy.simulator), len(economy.countries), economy.stages)
+        arrays = [np.asarray(array, np.float32) for array in primitives(economy)]
+        checksum = digest(simulator, repr(economy.distribution), *arrays)
+        return {"economy_sha256": checksum, "countries": list(economy.countries), "simulator": simulator}
 
 
 def subject_of(source: Source) -> Subject:

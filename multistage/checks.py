@@ -2,11 +2,12 @@
 
 import operator
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from multistage.errors import InputError
+from multistage.errors import InputError, listing
 
 
 def is_traced(value: object) -> bool:
@@ -81,6 +82,23 @@ def labels(kind: str, values: Any) -> tuple[str, ...]:
             raise InputError(f"The {kind} {name!r} appears twice. Give each a name of its own.")
         seen.add(name)
     return names
+
+
+def in_order(name: str, value: Any, countries: Sequence[str], axes: int) -> Any:
+    """A pandas object with its last ``axes`` axes in the order of ``countries``; anything else as it is."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+        return value
+    for axis in range(max(value.ndim - axes, 0), value.ndim):
+        found = [str(label) for label in value.axes[axis]]
+        if sorted(found) == sorted(countries):
+            value = value.take([found.index(country) for country in countries], axis=axis)
+        elif not isinstance(value.axes[axis], pandas.RangeIndex):
+            raise InputError(
+                f"{name} is labelled {listing(found)}, but the countries are {listing(countries)}. "
+                "Use the same labels, or pass a plain array in their order."
+            )
+    return value
 
 
 def cost_matrices(name: str, value: Any, shape: tuple[int, ...]) -> Any:

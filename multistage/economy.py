@@ -5,20 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from multistage.checks import cost_matrices, is_traced, labels, numbers
+from multistage.checks import cost_matrices, in_order, is_traced, labels, numbers
 from multistage.errors import InputError, listing, unknown
 from multistage.markets import Primitives
 from multistage.sourcing.conditions import Kernel
 from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator, kernel_for
 
+_COUNTRY_AXES = {
+    1: ("technology", "labor", "technology_non", "final_share", "trade_balance", "wages"),
+    2: ("trade_costs", "trade_costs_non", "tariffs", "tariffs_non"),
+}
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Economy:
     """Technology, trade costs and endowments. docs/model.md maps the names to symbols.
 
-    A single number stands for every country, stage or foreign pair. The default shares are those that
-    Johnson and Moxnes calibrate. After construction each attribute is a read-only array of its full shape.
+    A single number stands for every country, stage or foreign pair, and pandas objects are aligned by
+    their labels. The default shares are those that Johnson and Moxnes calibrate.
+    After construction each attribute is a read-only array of its full shape.
 
     Attributes:
         countries: Labels.
@@ -63,6 +69,9 @@ class Economy:
         count = len(countries)
         if count < 2:
             raise InputError("An economy needs at least two countries.")
+        for axes, names in _COUNTRY_AXES.items():
+            for name in names:
+                object.__setattr__(self, name, in_order(name, getattr(self, name), countries, axes))
         technology = numbers("technology", self.technology, above=0)
         if technology.ndim != 2 or technology.shape[1] != count or not technology.size:
             raise InputError(
@@ -103,7 +112,10 @@ class Economy:
         return len(self.technology)
 
     def replace(self, **changes: Any) -> "Economy":
-        """A copy with some attributes changed. They may be traced by ``jax.grad`` or ``jax.jit``."""
+        """A copy with some attributes changed. They may be traced by ``jax.grad`` or ``jax.jit``.
+
+        All others keep their values: new ``trade_costs`` leave ``trade_costs_non`` as it was.
+        """
         names = [field.name for field in dataclasses.fields(self)]
         for name in changes.keys() - names:
             raise unknown("attribute", name, names)

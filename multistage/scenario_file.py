@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +30,10 @@ def read_scenario(source: Scenario | Mapping[str, Any] | str | os.PathLike[str])
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        content, name, title = source, "scenario", "scenario"
+        content, name, title = _copied(source), "scenario", "scenario"
     elif isinstance(source, str | os.PathLike):
         file = read_text(source)
-        content, name, title = _parse(file.text, file.name), file.name, Path(file.name).stem
+        content, name, title = _copied(_parse(file.text, file.name)), file.name, Path(file.name).stem
     else:
         raise InputError(f"A scenario is a TOML file or a mapping with its keys, not {source!r}.")
     content = _keyed(content, ["name", "groups", *_KEYS, "format_version"], name)
@@ -78,10 +78,20 @@ def _keyed(entry: Any, keys: Any, where: str) -> dict[str, Any]:
 
 
 def _several(value: Any, where: str) -> list[Any]:
-    values = list(value) if isinstance(value, list | tuple | set | np.ndarray) else [value]
+    values = list(value) if isinstance(value, list) else [value]
     if not values:
         raise InputError(f"{where} has an empty list. Name at least one, or leave the key out to mean all.")
     return values
+
+
+def _copied(value: Any) -> Any:
+    """``value`` in JSON's own types, so that it can be saved, and the caller may go on to change it."""
+    if isinstance(value, Mapping):
+        return {str(key): _copied(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_copied(item) for item in (sorted(value, key=str) if isinstance(value, set) else value)]
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float) else str(value)
 
 
 def _names(value: Any, where: str) -> tuple[str, ...]:

@@ -93,7 +93,7 @@ def fit_and_save(out: Path | None, force: bool, **options: Any) -> tuple[Any, Pa
         try:
             fit = estimation.estimate(**python_options(options), progress=progress)
         except ConvergenceError as error:
-            if error.result is None or (out and (out / "run.json").exists()):
+            if error.result is None or (out and (out.expanduser() / "run.json").exists()):
                 raise
             folder = error.result.save(common.folder_for(out), force=force)
             raise ConvergenceError(f"{error} Its diagnostics are in {folder / 'run.json'}.") from None

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import _jobs, common, estimate
-from multistage.errors import ConvergenceError
+from multistage.errors import ConvergenceError, InputError
 
 Scales = Annotated[
     str | None, typer.Option(help="Factors on foreign costs, as 0.75,1,1.3. Default: 15 from 0.7 to 1.4.")
@@ -40,8 +40,9 @@ def sweep(
     Example: multistage sweep runs/001 --scales 0.75,1,1.3
     """
     result, folder = _sweep(**locals())
-    common.finish(result, folder)
-    _require_all(result)
+    _finish(result, folder)
+    if result.failed:
+        raise ConvergenceError(result._failure())
 
 
 def _sweep(
@@ -59,9 +60,10 @@ def _sweep(
         return result, result.save(out or run, force=force)
 
 
-def _require_all(result: Any) -> None:
-    if result.failed:
-        raise ConvergenceError(result._failure())
+def _finish(result: Any, folder: Path) -> None:
+    common.finish(result, folder)
+    if (folder / "report.html").exists():
+        print(f"The report there does not show this yet: multistage report {folder} --force")
 
 
 def counterfactual(
@@ -91,7 +93,7 @@ def counterfactual(
     with _running("counterfactual", run, out, scheduler, options) as running:
         result = experiments.counterfactual(run, **options, **running)
         folder = result.save(out or run, force=force)
-    common.finish(result, folder)
+    _finish(result, folder)
     if not result._about["roundabout_converged"]:
         raise ConvergenceError("The roundabout model did not converge. The multistage results stand.")
 
@@ -106,11 +108,8 @@ def _running(
             yield {"progress": show}
         return
     deciding = {name: value for name, value in options.items() if name not in ("replications", "device")}
-    with (
-        _jobs.long_run(command, {"run": run, **deciding}, out or run, scheduler) as running,
-        common.status("Starting") as show,
-    ):
-        yield running | {"progress": show}
+    with _jobs.long_run(command, {"run": run, **deciding}, out or run, scheduler) as running:
+        yield running
 
 
 def report(
@@ -157,6 +156,8 @@ def run(
     # Refuse what the later steps would, before the first has taken its time.
     sweeps.checked_scales(None if scales is None else common.number_list("--scales", scales))
     banding.check_method(bands, options["standard_errors"])
+    if (bands or "").lower() == "bootstrap":
+        raise InputError("For a bootstrap, which can resume, use estimate and then sweep --bands bootstrap.")
     force, device = options["force"], options["device"]
     common.check_out(options["out"], [*sweeps.result.FILES, *page.FILES], force)
 

@@ -62,6 +62,7 @@ def report(
     """
     subject, show = subject_of(fit), progress or (lambda _: None)
     folder = Path(fit).expanduser() if isinstance(fit, str | os.PathLike) else None
+    folder = folder.parent if folder and folder.is_file() else folder
     if subject.fit is None:
         raise InputError("A report is about estimates. Pass the fit itself, not its economy.")
     fit = subject.fit
@@ -107,6 +108,6 @@ def _belonging(subject: Subject, kind: type[D], given: D | None, folder: Path | 
         raise InputError(
             f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
         )
-    if given is not None and given._about["economy_sha256"] != subject.fingerprint:
+    if given is not None and given._about["economy_sha256"] != subject.record["economy_sha256"]:
         raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
     return given

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.bands import Bands
 from experiments.subject import Source, floored, subject_of, with_costs
-from experiments.sweeps.measures import measure, twin_elasticity
+from experiments.sweeps.measures import measure, twin_record
 from experiments.sweeps.path import COLUMNS, at_scale, walk
 from experiments.sweeps.result import Sweep
 from multistage.checks import numbers
@@ -85,12 +85,11 @@ def sweep(
         scalars = measure(world.economy, base.value).scalars
         settings = {"balanced": bool(balanced), "floor": bool(floor)}
         about: dict[str, Any] = {
-            "economy_sha256": subject.fingerprint,
-            "countries": list(baseline.countries),
+            **subject.record,
             "stages": subject.economy.stages,
             "columns": list(COLUMNS),
             "baseline_trade_cost": float(scalars["mean_trade_cost"]),
-            "roundabout_elasticity": float(twin_elasticity(scalars, world.economy.shape)),
+            **twin_record(scalars, world.economy.shape),
             **settings,
             "bands": None,
         }

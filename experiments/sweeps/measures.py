@@ -3,7 +3,7 @@
 A measure that an economy does not define is NaN, and its derivative is zero.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from multistage.markets import Primitives
 KINDS = ("elasticity", "elasticity_final", "elasticity_inputs")
 USES = ("absorbed", "platform", "round_trip")
 SMALLEST_ROUND_TRIP = 1.5  # a pair's elasticity divides by the log of its two costs' product
+LOOSEST_GRAVITY = 0.5  # the largest standard error of a gravity estimate that is reported
 
 
 class Measures(NamedTuple):
@@ -63,21 +64,39 @@ def _divide(part: Array, whole: Array, otherwise: float = np.nan) -> Array:
 
 
 def _gravity(log_flows: Array, log_costs: Array) -> Array:
-    """Least squares with exporter and importer effects over foreign pairs, by Frisch and Waugh."""
-    n, foreign = len(log_costs), 1 - np.eye(len(log_costs))
-    if n < 3:
+    """Least squares with exporter and importer effects over foreign pairs, by Frisch and Waugh.
+
+    It is NaN where the effects leave so little variation in costs that the slope is noise.
+    """
+    n = len(log_costs)
+    if n < 4:  # with three countries the regression has as many coefficients as pairs
         return jnp.asarray(np.nan)
-    rows, columns = log_costs.sum(axis=1), log_costs.sum(axis=0)
+    costs, flows = _within(log_costs), _within(log_flows)
+    variation = (costs**2).sum()
+    slope = -(costs * flows).sum() / (variation + 1e-100)
+    noise = ((flows + slope * costs) ** 2).sum() / (n * (n - 3))
+    return jnp.where((variation > 1e-16 * n**2) & (noise <= LOOSEST_GRAVITY**2 * variation), slope, jnp.nan)
+
+
+def _within(values: Array) -> Array:
+    """What exporter and importer effects leave of a matrix's foreign cells."""
+    n, foreign = len(values), 1 - np.eye(len(values))
+    rows, columns = (values * foreign).sum(axis=1), (values * foreign).sum(axis=0)
     effects = ((n - 1) * rows + columns)[:, None] + ((n - 1) * columns + rows)[None, :]
-    within = (log_costs - effects / (n * (n - 2)) + rows.sum() / ((n - 1) * (n - 2))) * foreign
-    variation = (within**2).sum()
-    return _divide(-(within * log_flows).sum(), variation * (variation > 1e-16 * n**2))
+    return (values - effects / (n * (n - 2)) + rows.sum() / ((n - 1) * (n - 2))) * foreign
 
 
 def twin_elasticity(scalars: dict[str, Array], shape: Array) -> Array:
     """The roundabout model's manufacturing elasticity: the gravity estimate, else the mean, else κ."""
     gravity, mean = scalars["gravity_elasticity"], scalars["elasticity"]
     return jnp.where(gravity > 0, gravity, jnp.where(mean > 0, mean, shape))
+
+
+def twin_record(scalars: dict[str, Array], shape: Array) -> dict[str, Any]:
+    """That elasticity, and where it came from."""
+    sources = {"gravity_elasticity": "the gravity estimate", "elasticity": "the mean over pairs"}
+    source = next((words for name, words in sources.items() if scalars[name] > 0), "the Fréchet shape")
+    return {"roundabout_elasticity": float(twin_elasticity(scalars, shape)), "roundabout_source": source}
 
 
 @jax.jit

@@ -5,7 +5,7 @@ import pandas as pd
 
 from experiments.bands import band_columns, band_notes
 from experiments.derived import Derived
-from experiments.sweeps.measures import KINDS, SMALLEST_ROUND_TRIP, USES
+from experiments.sweeps.measures import KINDS, LOOSEST_GRAVITY, SMALLEST_ROUND_TRIP, USES
 from experiments.sweeps.path import MODELS
 from multistage.errors import InputError, choose, listing
 from multistage.models.changes import TOLERANCE
@@ -107,12 +107,12 @@ class Sweep(Derived):
             notes.append("An elasticity is empty where all pairs are left out, or there is no such flow.")
         if table["gravity_elasticity"].isna().any():
             notes.append(
-                "The gravity elasticity is empty where costs vary only by exporter and importer. At scale "
-                "one the roundabout model then takes the mean elasticity, or failing that the Fréchet shape."
+                "The gravity elasticity is empty where too few countries, or too little variation in costs, "
+                f"leave it a standard error above {LOOSEST_GRAVITY}."
             )
-        if self._about["stages"] == 1:
-            notes.append("With one stage there are no chains, so exports by use are empty.")
-        return notes + band_notes(self._about["bands"])
+        if table["absorbed"].isna().any():
+            notes.append("With one stage, or an input share of zero, there are no chains to split by use.")
+        return notes + self._simulator_notes() + band_notes(self._about["bands"])
 
     def _failure(self) -> str:
         places = listing((f"{model} at scale {scale:g}" for scale, model in self.failed), 45)
@@ -134,7 +134,7 @@ class Sweep(Derived):
         facts = {
             "Economy": f"{len(self.countries)} countries, {stages} stage{'s' * (stages > 1)}",
             "Trade imbalances": "closed" if about["balanced"] else "held",
-            "Roundabout elasticity": f"{about['roundabout_elasticity']:.3f} in manufacturing",
+            "Roundabout elasticity": f"{about['roundabout_elasticity']:.3f}, {about['roundabout_source']}",
         }
         shown = {
             "Trade elasticities": {

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.bands import Bands
 from experiments.subject import Source, floored, subject_of, with_costs
-from experiments.sweeps.measures import exports_by_use, measure, twin_elasticity
+from experiments.sweeps.measures import exports_by_use, measure, twin_record
 from experiments.what_if.result import Counterfactual
 from multistage.clearing import Cleared, World, clear
 from multistage.economy import Economy, primitives
@@ -62,7 +62,8 @@ def counterfactual(
         show("Solving the two equilibria")
         before, after = _solve(subject.economy, shocks, balanced, floor)
         world = before._world
-        elasticity = twin_elasticity(measure(world.economy, before._root.value).scalars, world.economy.shape)
+        chosen = twin_record(measure(world.economy, before._root.value).scalars, world.economy.shape)
+        elasticity = np.float64(chosen["roundabout_elasticity"])
         twin = to_numpy(solve_twin(world.economy, before._root.value, elasticity, after._world.economy)[0])
         twin_solved = bool(twin.error <= TOLERANCE)
         other, valid = twin.value, 1 if twin_solved else np.nan
@@ -80,13 +81,12 @@ def counterfactual(
         }
         settings = {"scenario": dict(plan.source), "balanced": bool(balanced), "floor": bool(floor)}
         about: dict[str, Any] = {
-            "economy_sha256": subject.fingerprint,
-            "countries": list(before.countries),
+            **subject.record,
             "name": plan.name,
             "changes": [str(change) for change in plan.changes],
             **settings,
             "costs_at_floor": int(floor * floored(world.economy, shocks.log_costs[:, 0])),
-            "roundabout_elasticity": float(elasticity),
+            **chosen,
             "roundabout_converged": twin_solved,
             "bands": None,
         }

@@ -106,7 +106,7 @@ class Counterfactual(Derived):
             notes.append(f"{about['costs_at_floor']:,} costs would fall below one, and are held there.")
         if not about["roundabout_converged"]:
             notes.append("The roundabout model did not converge, so its columns are empty.")
-        return notes + band_notes(about["bands"])
+        return notes + self._simulator_notes() + band_notes(about["bands"])
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         names = _TABLES if "exports" in self._arrays else _TABLES[:3]
@@ -117,7 +117,7 @@ class Counterfactual(Derived):
         facts = {f"Change {number}": text for number, text in enumerate(about["changes"], 1)}
         facts = facts or {"Changes": "none"}
         facts["Trade imbalances"] = "closed" if about["balanced"] else "held"
-        facts["Roundabout elasticity"] = f"{about['roundabout_elasticity']:.3f} in manufacturing"
+        facts["Roundabout elasticity"] = f"{about['roundabout_elasticity']:.3f}, {about['roundabout_source']}"
         foreign = sectors[sectors["exporter"] != sectors["importer"]].groupby("sector")
         trade = foreign[["before", "after", "after_roundabout"]].sum(min_count=1)
         trade = 100 * (trade.iloc[:, 1:].div(trade["before"], axis=0) - 1)

@@ -44,7 +44,7 @@ class Roundabout(Derived):
         return list(self._about["notes"])
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"welfare.csv": self.welfare, "flows.csv": self.flows}
+        return {"roundabout_welfare.csv": self.welfare, "roundabout_flows.csv": self.flows}
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"derived": False}  # it comes from a table, not from a run

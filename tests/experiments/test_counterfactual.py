@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -92,6 +94,14 @@ def test_bad_scenarios_name_the_cause(scenario, words):
     economy = oracles.small_economy().replace(countries=["USA", "CHN", "DEU", "JPN"])
     with pytest.raises(multistage.InputError, match=words):
         experiments.counterfactual(economy, scenario)
+
+
+def test_the_scenario_is_recorded_as_it_was_given(tmp_path):
+    scenario = {"tariffs": {"importer": {"B", "A"}, "stage": range(1, 3), "rate": np.float32(0.25)}}
+    found = experiments.counterfactual(oracles.small_economy(), scenario)
+    scenario["tariffs"]["rate"] = 9
+    saved = json.loads((found.save(tmp_path) / "counterfactual.json").read_text())["settings"]["scenario"]
+    assert saved == {"tariffs": {"importer": ["A", "B"], "stage": [1, 2], "rate": 0.25}}
 
 
 def test_removing_comparative_advantage_equals_doing_it_by_hand():

@@ -77,8 +77,11 @@ def test_with_one_stage_the_three_models_are_one():
     assert curve["absorbed"].isna().all() and "no chains" in " ".join(curve.notes)
 
 
-def test_uniform_costs_leave_gravity_empty_and_say_so():
-    curve = experiments.sweep(oracles.small_economy().replace(trade_costs=2), [1, 1.2])
+@pytest.mark.parametrize("spread", [0, 0.005])
+def test_uniform_costs_leave_gravity_empty_and_say_so(spread):
+    costs = np.where(np.eye(4), 1, 2 + spread * np.random.default_rng(0).random((4, 4)))
+    curve = experiments.sweep(oracles.small_economy().replace(trade_costs=costs), [1, 1.2])
+    assert "the mean over pairs" in repr(curve)
     assert curve["gravity_elasticity"].isna().all() and np.isfinite(curve.table[MODELS]).all(axis=None)
     assert "gravity elasticity is empty" in " ".join(curve.notes)
 

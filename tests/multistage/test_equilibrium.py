@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import multistage
@@ -128,6 +129,17 @@ def test_extreme_economies_are_solved_or_refused():
     with pytest.raises(multistage.ConvergenceError, match="close the imbalances"):
         multistage.solve_equilibrium(impossible)
     assert multistage.solve_equilibrium(impossible, balanced=True).error < 1e-10
+
+
+def test_pandas_arguments_are_aligned_by_their_labels():
+    economy, order = oracles.small_economy(), ["C", "A", "D", "B"]
+    labor = pd.Series(economy.labor, economy.countries)[order]
+    costs = pd.DataFrame(economy.trade_costs[0], economy.countries, economy.countries).loc[order, order[::-1]]
+    aligned = economy.replace(labor=labor, trade_costs=costs)
+    np.testing.assert_array_equal(aligned.labor, economy.labor)
+    np.testing.assert_array_equal(aligned.trade_costs, economy.trade_costs)
+    with pytest.raises(multistage.InputError, match="labelled"):
+        economy.replace(labor=labor.rename({"A": "Z"}))
 
 
 def test_the_table_of_an_equilibrium_has_its_flows_and_incomes():
