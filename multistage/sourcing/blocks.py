@@ -27,9 +27,18 @@ class Blocks:
     mesh: Mesh | None = dataclasses.field(default=None, metadata={"static": True})
 
 
-def block_size(cells_per_draw: int, fewest: int, platform: str) -> int:
-    """Draws in a block. On a CPU its arrays stay in cache; on a GPU they outweigh the cost of a launch."""
-    return max(fewest, (2**16 if platform == "cpu" else 2**23) // cells_per_draw)
+def block_size(countries: int, by_pair: bool, platform: str) -> int:
+    """Draws in a block whose arrays are by country, or ``by_pair`` of countries.
+
+    On a CPU its arrays stay in cache. On a GPU they outweigh the cost of a launch.
+    """
+    cells = countries**2 if by_pair else countries
+    if platform != "cpu":
+        return max(16, 2**23 // cells)
+    if not by_pair:
+        return max(512, 2**16 // cells)
+    # Past 4,096 cells by country, XLA folds whole chains into its reductions, and runs ten times slower.
+    return 16 * max(1, min(2**17 // cells, 4095 // countries) // 16)
 
 
 def in_blocks(values: np.ndarray, weights: np.ndarray, countries: int, most: int) -> Blocks:

@@ -67,7 +67,7 @@ class Logit:
                 survival(distribution),
                 temperature,
             )
-        most = block_size(luck.cells_per_draw(countries), 512 if frechet else 32, _platform())
+        most = block_size(countries, not frechet, _platform())
         return LogitKernel(in_blocks(values, weights, countries, most), temperature, luck)
 
 
@@ -97,7 +97,7 @@ class Paper:
     def _build(self, countries: int, stages: int, distribution: Distribution) -> Kernel:
         values, weights = plain_draws(stages * countries, self._count(countries, stages), self.seed)
         blocks = in_blocks(
-            -distribution._luck(values), weights, countries, block_size(countries**2, 32, _platform())
+            -distribution._luck(values), weights, countries, block_size(countries, True, _platform())
         )
         simple = ClosedForm() if distribution == FRECHET else quadrature(distribution, COARSE)
         return PaperKernel(blocks, jax.device_put(np.float64(self.smoothing)), simple)

@@ -70,7 +70,7 @@ def test_nothing_moves_between_host_and_device(x64, name):
 
 
 def test_a_gpu_gets_larger_blocks():
-    assert block_size(41, 512, "gpu") > 50 * block_size(41, 512, "cpu")
+    assert block_size(41, False, "gpu") > 50 * block_size(41, False, "cpu")
 
 
 def test_a_job_that_is_too_large_gets_advice():
