@@ -1,4 +1,4 @@
-"""Every speed target of the core, against a NumPy pass of the paper's simulator that is timed in the same run.
+"""Every speed target of the core, against a NumPy pass of the paper's simulator in the same run.
 
     python benchmarks/speed.py [kernels] [command] [years] [sweep] [scale] [figure]
 
@@ -53,9 +53,14 @@ def kernels():
         first, second = log_errors(shares, truth)
         print(f"{name:18}{1e3 * seconds:9.1f}{unit / seconds:10.1f}{first:16.3f}{second:9.3f}")
 
-    both = jax.jit(jax.value_and_grad(lambda x: jnp.log(simulate_sourcing(*x, *arguments[3:]).shares).sum()))
-    one = rows["logit"][0]
-    ratio = timed(lambda: jax.block_until_ready(both(arguments[:3])), 100)[0] / one
+    def total(x):
+        return jnp.log(simulate_sourcing(*x, *arguments[3:]).shares).sum()
+
+    plain, both = (
+        timed(lambda f=f: jax.block_until_ready(f(arguments[:3])), 200)[0]
+        for f in (jax.jit(total), jax.jit(jax.value_and_grad(total)))
+    )
+    one, ratio = rows["logit"][0], both / plain
     square, product = jnp.ones((2000, 2000)), jax.jit(jnp.matmul)
     fastest = min(
         timed(lambda x=x, f=f: jax.block_until_ready(f(x, x)), 5)[0]
@@ -63,9 +68,7 @@ def kernels():
     )
     peak, rate = 2 * 2000**3 / fastest, 6 * 2 * 41**2 * describe(Logit(), 41, 2)["draws"] / one
     print(f"Value with gradient: {ratio:.2f} passes")
-    print(
-        f"Its six products: {rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of the {peak / 1e9:.0f} of a large one"
-    )
+    print(f"A pass: {rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of a large product's {peak / 1e9:.0f}")
 
 
 def command():
@@ -91,7 +94,7 @@ def command():
                 run(plain, "--no-standard-errors")[0],
             )
             print(
-                f"estimate, {state} cache: {seconds:.1f} s, {seconds / unit:.1f} yardsticks, {memory:.2f} GB; "
+                f"{state} cache: {seconds:.1f} s, {seconds / unit:.1f} yardsticks, {memory:.2f} GB; "
                 f"standard errors add {seconds / without - 1:.0%}"
             )
 
@@ -123,11 +126,9 @@ def years():
 def sweep():
     fit = estimation.estimate(wiod(2005), standard_errors=False)
     unit = yardstick()[0]
-    for label, scales in (("first", None), ("other scales", np.linspace(0.72, 1.42, 15))):
+    for label, scales in (("15 scales", None), ("15 more", np.linspace(0.72, 1.42, 15))):
         seconds, compiled, _ = counted(lambda scales=scales: experiments.sweep(fit, scales))
-        print(
-            f"15-point sweep, {label}: {seconds:.1f} s, {seconds / unit:.1f} yardsticks, {compiled} compilations"
-        )
+        print(f"{label}: {seconds:.1f} s, {seconds / unit:.1f} yardsticks, {compiled} compilations")
 
 
 def at_size(countries):

@@ -18,12 +18,12 @@ from estimation.files import load
 from estimation.fit import Fit, Sources
 from estimation.inference.bootstrap import fingerprint, problem_fingerprint
 from estimation.inference.sandwich import clusters
-from estimation.jobs import JobProgress, Outputs, run_jobs
+from estimation.jobs import Outputs, run_jobs
 from estimation.problem import Problem
 from estimation.refit import attempt, pack, unpack
 from multistage.checks import whole
 from multistage.errors import ConvergenceError, InputError, listing, unknown
-from multistage.results import Result, Summary
+from multistage.results import Progress, Result, Summary
 from multistage.storage import PathLike, check_destination
 from multistage.tables.read import example_table, read_table
 from multistage.tables.table import WorldTable
@@ -104,7 +104,7 @@ def compare(
     years: Sequence[int] | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
-    progress: JobProgress | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Comparison:
     """Estimate on each table with each number of stages. All inputs are checked before the first search.
@@ -115,7 +115,7 @@ def compare(
         years: One for each table, to take from the labour file.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
-        progress: Called with the number of jobs finished, and of all jobs.
+        progress: Called with a line of text after each job.
         options: Those of ``estimate``, apart from ``device``.
 
     Raises:

@@ -12,12 +12,12 @@ from estimation.fit import Fit, Solution, Sources
 from estimation.inference.sandwich import CLUSTERS
 from estimation.inference.standard_errors import binding, measure_uncertainty
 from estimation.problem import Problem, Settings
-from estimation.search import METHODS, TOLERANCES, Progress, search
+from estimation.search import METHODS, TOLERANCES, search
 from estimation.start import closed_form_start
 from estimation.weights import efficient_weights, moment_weights
 from multistage.checks import in_order, numbers, whole
 from multistage.errors import ConvergenceError, InputError, choose
-from multistage.results import versions
+from multistage.results import Progress, versions
 from multistage.runtime import find_device, float64, on_device
 from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator
@@ -89,8 +89,7 @@ def estimate(
         method: The search, ``"scipy"`` (SLSQP) or ``"optax"`` (L-BFGS).
         max_evaluations: Of the simulated objective.
         device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
-        progress: Called after each evaluation with their count, the objective, and the distance left to
-            the minimum in standard errors.
+        progress: Called with a line of text after each evaluation.
 
     Raises:
         InputError: If the data or a setting cannot be used.

@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 
 from multistage.errors import InputError, listing
-from multistage.results import versions
+from multistage.results import Progress, versions
 from multistage.storage import PathLike, encode, read_json, save_files
 
 FORMAT_VERSION = 1
 _RECORD = "checkpoint.json"
 
 Outputs = dict[str, np.ndarray]
-JobProgress = Callable[[int, int], None]  # jobs finished, and jobs in all
 
 
 def run_jobs(
@@ -31,7 +30,7 @@ def run_jobs(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     identity: Mapping[str, Any],
-    progress: JobProgress | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Outputs]:
     """Call ``function(*arguments)`` for each job, and return its arrays by name, in the order of ``jobs``.
 
@@ -42,33 +41,36 @@ def run_jobs(
         executor: Where to run. It is not shut down. By default the jobs run here, one after another.
         checkpoint: A folder that takes each result at once. Jobs that it already holds are not run again.
         identity: JSON values that say which run this is. A checkpoint of another run is refused.
-        progress: Called at the start and after each job.
+        progress: Called with a line of text at the start and after each job.
 
     The first error of a job is raised here. Jobs that have not started are then cancelled.
     """
     _check(executor)
     store = None if checkpoint is None else _Checkpoint(checkpoint, identity)
     done = {name: found for name in jobs if store and (found := store.read(name)) is not None}
-    report = progress or (lambda *_: None)
+
+    def report() -> None:
+        if progress:
+            progress(f"{len(done)} of {len(jobs)} jobs done")
 
     def keep(name: str, outputs: Mapping[str, Any]) -> None:
         done[name] = {key: np.asarray(value) for key, value in outputs.items()}
         if store:
             store.write(name, done[name])
 
-    report(len(done), len(jobs))
+    report()
     waiting = [name for name in jobs if name not in done]
     futures: dict[concurrent.futures.Future[Mapping[str, Any]], str] = {}
     try:
         for name in waiting:
             if executor is None:
                 keep(name, function(*jobs[name]))
-                report(len(done), len(jobs))
+                report()
             else:
                 futures[executor.submit(function, *jobs[name])] = name
         for future in concurrent.futures.as_completed(futures):
             keep(futures[future], future.result())
-            report(len(done), len(jobs))
+            report()
     finally:
         for future in futures:
             future.cancel()

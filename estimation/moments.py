@@ -16,6 +16,8 @@ from multistage.roots import Limits, find_root, jacobian
 from multistage.sourcing.conditions import Kernel
 
 LIMITS = Limits(tolerance=1e-10, derivative_tolerance=1e-7, evaluations=120, step=2.0)
+# For a function that does little work in all, optimising it takes longer than it saves.
+_HASTY = {"xla_backend_optimization_level": 0}
 
 
 class Fitted(NamedTuple):
@@ -58,6 +60,7 @@ def _solve(values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse:
 
 
 solve = jax.jit(_solve)
+solve_hastily = jax.jit(_solve, compiler_options=_HASTY)
 
 
 def _objective(
@@ -71,8 +74,7 @@ def _objective(
 objective_and_gradient = jax.jit(jax.value_and_grad(_objective, has_aux=True))
 
 
-@jax.jit
-def slopes(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Slopes:
+def _slopes(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Slopes:
     """All derivatives at a solved ``state``, by forward mode and the implicit function theorem."""
     count = len(values)
 
@@ -85,3 +87,7 @@ def slopes(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Slope
     inverse = jnp.linalg.inv(residual[count:].T)
     moves = -residual[:count] @ inverse.T
     return Slopes(log_shares[:count] + jnp.tensordot(moves, log_shares[count:], 1), moves, inverse)
+
+
+slopes = jax.jit(_slopes)
+slopes_hastily = jax.jit(_slopes, compiler_options=_HASTY)

@@ -1,7 +1,6 @@
 """The search for the minimum of the simulated objective, under linear constraints."""
 
 import contextlib
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,9 @@ from estimation.problem import Problem
 from estimation.region import Region
 from estimation.start import Start
 from multistage.errors import ConvergenceError
+from multistage.results import Progress
 from multistage.runtime import to_numpy
 from multistage.sourcing.conditions import Kernel
-
-# Called after each evaluation with their count, the objective, and the distance left in standard errors.
-Progress = Callable[[int, float, float], None]
 
 # The search ends when the next Newton step is this short, in standard errors. The paper's simulator takes
 # a hard minimum of prices, so its gradient jumps, and cannot be brought as close to zero.
@@ -104,7 +101,10 @@ class _Objective:
             if best is None or objective < best.objective + done * variance * self.tolerance**2:
                 self.best = best = Point(z.copy(), values, objective, gradient, float(remaining), fitted)
         if best is not None and self.progress:
-            self.progress(self.count, best.objective, best.remaining)
+            self.progress(
+                f"Evaluation {self.count}: objective {best.objective:,.3f}, "
+                f"{best.remaining:.1g} standard errors to go"
+            )
         if (
             best is None
             or best.remaining <= self.tolerance

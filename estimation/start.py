@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.moments import LIMITS, Slopes, slopes, solve
+from estimation.moments import LIMITS, Slopes, slopes, slopes_hastily, solve_hastily
 from estimation.problem import Problem
 from estimation.region import Region
 from multistage.errors import ConvergenceError
@@ -37,10 +37,11 @@ def weighted_jacobian(problem: Problem, found: Slopes) -> np.ndarray:
 
 
 def linearise(
-    problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray
+    problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, *, once: bool = False
 ) -> tuple[Start, np.ndarray]:
-    """The local model at a solved point, and its weighted Jacobian."""
-    found = to_numpy(slopes(values, problem.arrays, kernel, state))  # type: ignore[arg-type]
+    """The local model at a solved point, and its weighted Jacobian. ``once``: no more will follow."""
+    small = once and len(values) * kernel.cells(len(problem.countries)) < 1e7
+    found = to_numpy((slopes_hastily if small else slopes)(values, problem.arrays, kernel, state))  # type: ignore[arg-type]
     jacobian = weighted_jacobian(problem, found)
     start = Start(
         values, state, np.asarray(found.state), np.asarray(found.inverse), 2 * jacobian.T @ jacobian
@@ -61,7 +62,7 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
     def residuals(
         values: np.ndarray, state: np.ndarray, inverse: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        fitted = to_numpy(solve(values, arrays, kernel, state, inverse))
+        fitted = to_numpy(solve_hastily(values, arrays, kernel, state, inverse))
         gaps = (arrays.root_weights * (fitted.log_shares - arrays.log_shares))[problem.used]
         return (gaps if fitted.error <= LIMITS.tolerance else gaps + np.inf), fitted.state
 

@@ -103,7 +103,7 @@ class Bands:
             executor=self.executor,
             checkpoint=self.checkpoint,
             identity={"fit": fingerprint(self.fit), "seed": self.seed, **outcome.keywords},
-            progress=lambda count, total: self.progress(f"Bootstrap: {count} of {total} replications"),
+            progress=self.progress,
         )
         draws = [job["outcome"] for job in done.values() if job and np.isfinite(job["outcome"][wanted]).all()]
         if len(draws) < max(2, 0.9 * self.replications):
@@ -148,7 +148,8 @@ def band_notes(record: dict[str, Any] | None) -> list[str]:
         if record["unidentified"]:
             notes.append(
                 f"The data do not identify {record['unidentified']} directions in the parameters, and no "
-                "replication shows that. Bands on whatever follows them are too narrow; the delta method says which."
+                "replication shows that. Bands on whatever follows them are too narrow: compare the delta "
+                "method's."
             )
     if record["missing"]:
         notes.append(

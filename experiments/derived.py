@@ -36,8 +36,8 @@ class Derived(Result):
         if simulator["name"] != "paper":
             return []
         return [
-            f"The paper simulator cannot see shares below about 1 in {simulator['draws']:,}. Smaller flows, and "
-            "elasticities that rest on them, are artefacts that grow with costs: check them with logit."
+            f"The paper simulator cannot see shares below about 1 in {simulator['draws']:,}. Smaller "
+            "flows, and their elasticities, are artefacts that grow with costs: check them with logit."
         ]
 
     def _tables(self) -> dict[str, pd.DataFrame]:

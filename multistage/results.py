@@ -5,13 +5,15 @@ import html
 import importlib.metadata
 import platform
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from multistage.storage import PathLike, read_record, save_files
+
+Progress = Callable[[str], None]  # takes a line of text on how the work is going
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,7 +108,7 @@ def save_result(
     return path
 
 
-def long_frame(axes: Mapping[str, Sequence[Any]], columns: Mapping[str, Any]) -> pd.DataFrame:
+def long_frame(axes: Mapping[str, Iterable[Any]], columns: Mapping[str, Any]) -> pd.DataFrame:
     """Arrays that share labelled ``axes``, as one row a cell."""
     index = pd.MultiIndex.from_product([list(labels) for labels in axes.values()], names=list(axes))
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()

@@ -174,6 +174,8 @@ def _root_derivative(
     # Linearise only in the parameters that move: the draws, which are large, never do.
     leaves, structure = jax.tree.flatten(parameters)
     moving = {n: t for n, t in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(t, SymbolicZero)}
+    if not moving:  # only the start does
+        return root, jax.tree.map(jnp.zeros_like, root)
 
     def of_moving(x: Array, moved: dict[int, Array]) -> tuple[Array, Any]:
         return residual(
@@ -185,30 +187,35 @@ def _root_derivative(
     zero = jnp.zeros_like(root.x)
     loose = Limits(limits.derivative_tolerance, evaluations=limits.evaluations, step=jnp.inf)
 
-    # The change in the second output is solved for together with that in x. It then falls out of the
-    # last iteration, in either mode, and needs no pass of its own.
+    def nothing(tree: Any) -> Any:
+        return jax.tree.map(jnp.zeros_like, tree)
+
+    # The changes in the second output and in the parameters are unknowns too, with trivial equations. In
+    # either mode the answer then falls out of the last iteration, so the function is compiled only once.
     def system(changes: Any) -> Any:
-        residuals, indirect = linear(changes[0], jax.tree.map(jnp.zeros_like, moving))
-        return -residuals, jax.tree.map(jnp.subtract, changes[1], indirect)
+        residuals, indirect = linear(changes[0], changes[2])
+        return -residuals, jax.tree.map(jnp.subtract, changes[1], indirect), changes[2]
 
     def solve(apply: Any, target: Any) -> Any:
         def gap(dx: Array) -> Any:
-            image, rest = apply((dx, jax.tree.map(jnp.zeros_like, value)))
+            image, rest, _ = apply((dx, nothing(value), target[2]))
             return target[0] - image, jax.tree.map(jnp.subtract, target[1], rest)
 
-        return _broyden(gap, zero, lambda _: matrix, loose, linear=True)[:2]
+        return *_broyden(gap, zero, lambda _: matrix, loose, linear=True)[:2], target[2]
 
     def solve_transposed(apply: Any, target: Any) -> Any:
         def gap(multiplier: Array) -> Any:
-            return target[0] - apply((multiplier, target[1]))[0], None
+            image, _, rest = apply((multiplier, target[1], nothing(moving)))
+            return target[0] - image, jax.tree.map(jnp.subtract, target[2], rest)
 
         transposed = None if matrix is None else matrix.T
-        return _broyden(gap, zero, lambda _: transposed, loose, linear=True).x, target[1]
+        found = _broyden(gap, zero, lambda _: transposed, loose, linear=True)
+        return found.x, target[1], found.value
 
     # Reverse mode needs each part of the right-hand side to depend on the tangents, if only formally.
-    direct = linear(zero, moving)
-    direct = direct[0], jax.tree.map(lambda leaf: leaf + 0 * direct[0][0], direct[1])
-    dx, dvalue = lax.custom_linear_solve(system, direct, solve, solve_transposed)
+    formal = 0 * next(iter(moving.values())).ravel()[0]
+    blank = jax.tree.map(lambda leaf: jnp.zeros_like(leaf) + formal, (zero, value))
+    dx, dvalue, _ = lax.custom_linear_solve(system, (*blank, moving), solve, solve_transposed)
     return root._replace(value=value), Root(dx, dvalue, jnp.zeros(()), jnp.zeros(()))
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from estimation import frames
 from estimation.fit import Fit, require_result
-from estimation.jobs import JobProgress, Outputs, digest, run_jobs
+from estimation.jobs import Outputs, digest, run_jobs
 from estimation.problem import Problem
 from estimation.refit import attempt, with_errors, with_settings
 from multistage.checks import whole
 from multistage.errors import ConvergenceError
-from multistage.results import Result, Summary
+from multistage.results import Progress, Result, Summary
 from multistage.sourcing.distribution import as_array
 from multistage.sourcing.simulators import describe
 from multistage.storage import PathLike
@@ -88,7 +88,7 @@ def bootstrap(
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
-    progress: JobProgress | None = None,
+    progress: Progress | None = None,
 ) -> Bootstrap:
     """Standard errors and intervals from estimating again under random weights and fresh draws.
 
@@ -98,7 +98,7 @@ def bootstrap(
         seed: Fixes the weights and the draws.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
-        progress: Called with the number of jobs finished, and of all jobs.
+        progress: Called with a line of text after each job.
 
     Raises:
         ConvergenceError: If more than a tenth of the replications did not converge.

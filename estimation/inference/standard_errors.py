@@ -44,7 +44,9 @@ def near_solution(
         # make untied upstream stages look distinct, so those get all the draws.
         few = 16 * len(problem.countries) * (settings.stages - 1) ** 3
         simulator = dataclasses.replace(simulator, draws=max(few, 512))
-    start, jacobian = linearise(problem, problem.kernel(simulator), values, state)
+    start, jacobian = linearise(
+        problem, problem.kernel(simulator), values, state, once=simulator != problem.simulator
+    )
 
     # Measure each coefficient by its effect on log costs, so that a covariate's units do not matter.
     units = specification.layout.units(len(values))[specification.free]

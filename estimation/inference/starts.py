@@ -11,12 +11,12 @@ import pandas as pd
 from estimation.estimator import fit_problem
 from estimation.fit import Fit, require_result
 from estimation.inference.bootstrap import fingerprint
-from estimation.jobs import JobProgress, Outputs, run_jobs
+from estimation.jobs import Outputs, run_jobs
 from estimation.refit import attempt, pack, unpack, with_errors, with_settings
 from estimation.search import TOLERANCES
 from multistage.checks import numbers, whole
 from multistage.errors import ConvergenceError
-from multistage.results import Result, Summary
+from multistage.results import Progress, Result, Summary
 from multistage.runtime import float64
 from multistage.storage import PathLike
 
@@ -92,7 +92,7 @@ def multistart(
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
-    progress: JobProgress | None = None,
+    progress: Progress | None = None,
 ) -> Multistart:
     """Search the fit's own objective, with its own draws, from random starts.
 
@@ -104,7 +104,7 @@ def multistart(
         seed: Fixes the starts.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
-        progress: Called with the number of jobs finished, and of all jobs.
+        progress: Called with a line of text after each job.
 
     Raises:
         ConvergenceError: If no start converged. Its ``result`` is the report.

@@ -41,7 +41,7 @@ def value_added(
         between: The labels of the two tables to set against each other. Default: the first and the last.
         year: The year, or years, to take from a file that holds several.
         manufacturing: The industries whose chains make up the sample. Default: recognised from the labels.
-        progress: Called with each table's label before it is read.
+        progress: Called with a line of text before each table is read.
     """
     groups = read_regions(regions)
     sources = _labelled(tables, year)
@@ -49,7 +49,7 @@ def value_added(
     accounts = {}
     for label, (source, its_year) in sources.items():
         if progress:
-            progress(label)
+            progress(f"Tracing {label}")
         accounts[label] = account(given_table(source, its_year, manufacturing), groups, label)
     frames = {
         name: pd.concat([one.frames[name] for one in accounts.values()], ignore_index=True)

@@ -1,5 +1,6 @@
 """The command line. Each command is a module here, and imports the numerical packages only when it runs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -57,9 +58,15 @@ def invoke(arguments: list[str]) -> int:
 def main() -> None:
     """The ``multistage`` program."""
     _keep_compiled_kernels()
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on XLA's cores
     for stream in (sys.stdout, sys.stderr):  # a label must not crash a console that cannot show it
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    sys.exit(invoke(sys.argv[1:]))
+    # Importing and tracing make millions of objects that live to the end. Searching them for garbage as
+    # they come, and again at exit, would take a sixth of an estimation.
+    gc.set_threshold(200_000)
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def _keep_compiled_kernels() -> None:

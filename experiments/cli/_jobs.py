@@ -36,7 +36,7 @@ def long_run(
             yield {
                 "executor": executor,
                 "checkpoint": checkpoint,
-                "progress": lambda done, count: show(f"{done} of {count} jobs done"),
+                "progress": show,
             }
     except BaseException:
         if finished := len(list(checkpoint.glob("job-*.npz"))):

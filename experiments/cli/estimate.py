@@ -84,14 +84,9 @@ def fit_and_save(out: Path | None, force: bool, **options: Any) -> tuple[Any, Pa
 
         common.check_out(out, RUN_FILES, force)
 
-        def progress(evaluations: int, objective: float, remaining: float) -> None:
-            show(
-                f"Evaluation {evaluations}: objective {objective:,.3f}, {remaining:.1g} standard errors to go"
-            )
-
         show("Calibrating, and starting from the closed form")
         try:
-            fit = estimation.estimate(**python_options(options), progress=progress)
+            fit = estimation.estimate(**python_options(options), progress=show)
         except ConvergenceError as error:
             if error.result is None or (out and (out.expanduser() / "run.json").exists()):
                 raise

@@ -60,7 +60,7 @@ def value_added(
             between=between.split(",") if between is not None else None,
             year=year or None,
             manufacturing=manufacturing,
-            progress=lambda label: show(f"Tracing {label}"),
+            progress=show,
         )
         show("Drawing and saving")
         folder = save_result(result, common.folder_for(out), force, pictures(result))

@@ -10,13 +10,13 @@ import pandas as pd
 from estimation.fit import Fit, Sources, require_result
 from estimation.inference.bootstrap import problem_fingerprint
 from estimation.inference.sandwich import CLUSTERS
-from estimation.jobs import JobProgress, Outputs, digest, run_jobs
+from estimation.jobs import Outputs, digest, run_jobs
 from estimation.problem import Problem
 from estimation.refit import attempt, with_settings
 from experiments.studies.worlds import exact, noisy, random_world
 from multistage.checks import numbers, whole
 from multistage.errors import ConvergenceError, InputError, choose
-from multistage.results import Result, Summary
+from multistage.results import Progress, Result, Summary
 from multistage.sourcing.simulators import Simulator, as_simulator, describe
 from multistage.storage import PathLike
 
@@ -102,7 +102,7 @@ def recover(
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
-    progress: JobProgress | None = None,
+    progress: Progress | None = None,
 ) -> Recovery:
     """Simulate trade shares from known parameters, add errors, and estimate, many times over.
 
@@ -119,7 +119,7 @@ def recover(
         seed: Fixes the world, the errors and the draws.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
-        progress: Called with the number of jobs finished, and of all jobs.
+        progress: Called with a line of text after each job.
 
     Raises:
         ConvergenceError: If no replication converged.

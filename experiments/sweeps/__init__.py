@@ -83,7 +83,7 @@ def sweep(
             np.exp(costs[:, foreign]).mean() for costs in scaled
         ]  # known even if unsolved
         scalars = measure(world.economy, base.value).scalars
-        settings = {"balanced": bool(balanced), "floor": bool(floor)}
+        settings: dict[str, Any] = {"balanced": bool(balanced), "floor": bool(floor)}
         about: dict[str, Any] = {
             **subject.record,
             "stages": subject.economy.stages,
@@ -114,7 +114,7 @@ def checked_scales(scales: Any) -> np.ndarray:
     return factors
 
 
-def _local(start: np.ndarray, scale: float, floor: bool, states: np.ndarray, world: World) -> AnyArray:
+def _local(start: AnyArray, scale: float, floor: bool, states: np.ndarray, world: World) -> AnyArray:
     return at_scale(world, clear(world, start), scale, floor, states, (None, None)).values
 
 

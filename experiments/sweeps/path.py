@@ -83,7 +83,7 @@ def walk(world: World, base: Root, scales: np.ndarray, floor: bool, progress: Ca
     assert solved(base)
     points: dict[float, Point] = {}
     for side in (np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]):
-        trails: list[list[tuple[float, np.ndarray]]] = [[(0.0, base.x)], [(0.0, base.x)]]
+        trails: list[list[tuple[float, AnyArray]]] = [[(0.0, base.x)], [(0.0, base.x)]]
         for scale in side:
             progress(f"Scale {scale:g} ({len(points) + 1} of {len(np.unique(scales))})")
             starts = np.array([_extend(trail, np.log(scale)) for trail in trails])

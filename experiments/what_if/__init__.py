@@ -63,7 +63,7 @@ def counterfactual(
         before, after = _solve(subject.economy, shocks, balanced, floor)
         world = before._world
         chosen = twin_record(measure(world.economy, before._root.value).scalars, world.economy.shape)
-        elasticity = np.float64(chosen["roundabout_elasticity"])
+        elasticity: AnyArray = np.float64(chosen["roundabout_elasticity"])
         twin = to_numpy(solve_twin(world.economy, before._root.value, elasticity, after._world.economy)[0])
         twin_solved = bool(twin.error <= TOLERANCE)
         other, valid = twin.value, 1 if twin_solved else np.nan
@@ -79,7 +79,11 @@ def counterfactual(
             "twin_flows": valid * other.flows.sum(axis=1),
             **(_chains(before, after) if subject.economy.stages > 1 else {}),
         }
-        settings = {"scenario": dict(plan.source), "balanced": bool(balanced), "floor": bool(floor)}
+        settings: dict[str, Any] = {
+            "scenario": dict(plan.source),
+            "balanced": bool(balanced),
+            "floor": bool(floor),
+        }
         about: dict[str, Any] = {
             **subject.record,
             "name": plan.name,
@@ -139,7 +143,7 @@ def _chains(before: Equilibrium, after: Equilibrium) -> dict[str, np.ndarray]:
     }
 
 
-def _local(states: tuple[np.ndarray, np.ndarray], shocks: Shocks, floor: bool, world: World) -> AnyArray:
+def _local(states: tuple[AnyArray, AnyArray], shocks: Shocks, floor: bool, world: World) -> AnyArray:
     after = clear(world._replace(economy=_changed(world.economy, shocks, floor)), states[1])
     return _percent_changes(clear(world, states[0]).value, after.value).ravel()
 

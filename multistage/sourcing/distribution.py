@@ -47,7 +47,7 @@ class Distribution:
                 "some flows exactly zero. Choose another distribution."
             )
         span = np.clip((np.array([law.ppf(1e-12), law.isf(1e-15)]) - mean) / unit + np.euler_gamma, *_WIDEST)
-        points = mean + unit * (np.linspace(*span, _KNOTS) - np.euler_gamma)
+        points = mean + unit * (np.linspace(span[0], span[1], _KNOTS) - np.euler_gamma)
         below, above = law.cdf(points), law.sf(points)
         with np.errstate(all="ignore"):
             depths = -np.log(-np.where(below < 0.5, np.log(below), np.log1p(-above)))
@@ -61,7 +61,9 @@ class Distribution:
     def _luck(self, exponentials: np.ndarray) -> np.ndarray:
         """The luck that has the same rank as the Fréchet luck ``-ln e``."""
         depths = -np.log(exponentials)
-        return np.interp(depths, self._depths, np.linspace(*self._span, _KNOTS)) if self._span else depths  # type: ignore[call-overload]
+        if not self._span:
+            return depths
+        return np.asarray(np.interp(depths, self._depths, np.linspace(self._span[0], self._span[1], _KNOTS)))
 
     def __repr__(self) -> str:
         return f"Distribution({self.name!r})"

@@ -81,8 +81,9 @@ def _block(
     demand = now.spending[:, None] * weights[None, :]
     for stage in reversed(range(len(draws))):
         demand = demand * reciprocal(odds[stage].sum(axis=0))
-        flows.append((odds[stage] * demand[None]).sum(axis=2))
-        demand = (odds[stage] * now.receipts[stage][:, :, None] * demand[None]).sum(axis=1)
+        spent = odds[stage] * demand[None]
+        flows.append(spent.sum(axis=2))
+        demand = jnp.einsum("ij,ijr->ir", now.receipts[stage], spent)
     return jnp.stack(flows[::-1]), log_price @ weights
 
 

@@ -32,7 +32,7 @@ def survival(distribution: Distribution) -> Survival:
     """The shortest series that is within 0.1% everywhere, or the longest if the density has a kink."""
     depths = np.array(distribution._depths)
     luck = np.linspace(distribution._span[0], distribution._span[1], len(depths))
-    first = max(np.argmax(depths > -np.log(9)) - 1, 0)  # below this the chance is one, to four digits
+    first = max(int(np.argmax(depths > -np.log(9))) - 1, 0)  # below this the chance is one, to four digits
     logs = np.log(-np.expm1(-np.exp(-depths[first:])))
     places = np.linspace(-1, 1, len(logs))
     for degree in (2, 8, 12, 16, 24, 32, 48, 64, 96):

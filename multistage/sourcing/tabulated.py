@@ -72,7 +72,7 @@ class TabulatedLuck(NamedTuple):
 
     def prepare(self, log_shares: Array, receipts: Array) -> _Stage:
         # Third countries are summed afresh for each pair: a total less the seller's own part would cancel.
-        sharp, other = jnp.exp(log_shares / self.temperature), 1 - np.eye(len(log_shares))
+        sharp, other = jnp.exp(log_shares / self.temperature), 1 - jnp.eye(len(log_shares))
         return _Stage(log_shares, receipts, Matrix.of(sharp), other[:, None, :] * (other * sharp.T)[None])
 
     def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: _Stage) -> _Choice:

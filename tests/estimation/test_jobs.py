@@ -35,16 +35,16 @@ def test_an_executor_gives_the_same_results_in_the_same_order():
         assert number or first_may_end.wait(10)
         return powers(number)
 
-    def progress(done, count):
-        seen.append((done, count))
-        if done == 5:
+    def progress(line):
+        seen.append(line)
+        if line.startswith("5 "):
             first_may_end.set()
 
     with ThreadPoolExecutor(2) as pool:
         found = run_jobs(job, JOBS, executor=pool, identity={}, progress=progress)
     assert list(found) == list(JOBS)
     assert_equal(found, EXPECTED)
-    assert seen == [(done, 6) for done in range(7)]
+    assert seen == [f"{done} of 6 jobs done" for done in range(7)]
 
 
 @pytest.mark.parametrize("threads", [0, 1])

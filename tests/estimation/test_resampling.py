@@ -65,7 +65,9 @@ def test_threads_and_a_checkpoint_give_the_same_bootstrap(tmp_path):
     fit, seen = one_stage_fit(), []
     with ThreadPoolExecutor(2) as pool:
         estimation.bootstrap(fit, 3, executor=pool, checkpoint=tmp_path)
-    longer = estimation.bootstrap(fit, 4, checkpoint=tmp_path, progress=lambda done, _: seen.append(done))
+    longer = estimation.bootstrap(
+        fit, 4, checkpoint=tmp_path, progress=lambda line: seen.append(int(line.split()[0]))
+    )
     assert seen == [3, 4]
     assert_array_equal(longer.replications, estimation.bootstrap(fit, 4).replications)
     with pytest.raises(InputError, match="differs in fit"):
@@ -137,9 +139,9 @@ def test_many_tables_resume_and_equal_their_own_estimates(tmp_path):
     options = {"stages": 1, "weights": "two-step", "checkpoint": tmp_path}
     estimation.compare(table, **options)
     result = estimation.compare(
-        {"../a": table, "A": other}, years=[2000, 2001], progress=lambda *x: seen.append(x), **options
+        {"../a": table, "A": other}, years=[2000, 2001], progress=seen.append, **options
     )
-    assert seen == [(1, 2), (2, 2)]
+    assert seen == ["1 of 2 jobs done", "2 of 2 jobs done"]
     assert list(result.estimates["run"]) == ["a-stages-1", "A-2-stages-1"]
     assert list(result.estimates["year"]) == [2000, 2001]
     for fit, source in zip(result.fits.values(), (table, other), strict=True):
