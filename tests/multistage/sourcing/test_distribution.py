@@ -39,7 +39,9 @@ def test_two_countries_and_one_stage_have_a_probit_share():
 )
 def test_shares_and_prices_equal_a_count(stages, distribution, luck):
     arguments = oracles.random_sourcing(4, stages, level=1.6)
-    found = multistage.simulate_sourcing(*arguments, distribution=distribution)
+    # Upstream of a third stage the default draws leave an error of 2 to 3%, which would hide a bias.
+    simulator = multistage.Logit(draws=200_000 if stages > 2 else None)
+    found = multistage.simulate_sourcing(*arguments, simulator=simulator, distribution=distribution)
     shares, log_price = oracles.count_sourcing(*arguments, log_luck=luck)
     assert (oracles.log_errors(found.shares, shares) < 0.03).all()
     np.testing.assert_allclose(found.log_price, log_price, atol=0.004)
@@ -77,9 +79,9 @@ def test_known_parameters_are_recovered_saved_and_swept(tmp_path):
     np.testing.assert_allclose(np.log(fit.economy.technology), world.log_technology[:2], atol=0.1)
     economy = estimation.load(fit.save(tmp_path / "run")).economy
     assert economy.distribution == fit.economy.distribution
-    curve = experiments.sweep(economy, [1, 1.5]).table
+    curve = experiments.sweep(economy, [1, 2, 4]).table
     assert curve["trade_to_gdp_fixed_stages"][0] == pytest.approx(curve["trade_to_gdp"][0], rel=1e-8)
-    assert curve["elasticity"][1] > curve["elasticity"][0]  # thin tails: trade dries up ever faster
+    assert curve["elasticity"][2] > curve["elasticity"][1] + 0.3  # thin tails: trade dries up ever faster
 
 
 @pytest.mark.parametrize(
