@@ -1,8 +1,9 @@
 """Every speed target of the core, against a NumPy pass of the paper's simulator in the same run.
 
-    python benchmarks/speed.py [kernels] [command] [years] [sweep] [scale] [figure]
+    python benchmarks/speed.py [kernels] [command] [years] [sweep] [draws] [figure] [scale]
 
-With no argument it runs them all. It uses WIOD 2005 if MULTISTAGE_DATA is set. Peak memory needs Linux.
+With no argument it runs them all, in about 20 minutes, most of them in the last.
+It uses WIOD 2005 if MULTISTAGE_DATA is set. Peak memory needs Linux.
 """
 
 import dataclasses
@@ -152,6 +153,9 @@ def scale():
     for countries in (20, 41, 80, 190):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as alone:
             print(alone.submit(at_size, countries).result(), flush=True)
+
+
+def draws():
     for draws in (10_000, 40_000, 160_000):
         kernel, now = kernel_for(Logit(draws=draws), 41, 2), jax.device_put(speed._conditions(41))
         line = [f"{draws:7} draws:"]
@@ -187,7 +191,7 @@ def figure():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kernels, command, years, sweep, scale, figure)}
+    parts = {part.__name__: part for part in (kernels, command, years, sweep, draws, figure, scale)}
     for name in sys.argv[1:] or parts:
         print(f"\n== {name}", flush=True)
         parts[name]()

@@ -44,7 +44,7 @@ def optional(module: str, purpose: str) -> Any:
     except ImportError:
         raise InputError(
             f"{purpose} needs the package {module.partition('.')[0]}. Install it with: "
-            "pip install 'multistage[formats]'"
+            "pip install '.[formats]'"
         ) from None
 
 
