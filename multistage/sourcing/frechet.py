@@ -14,7 +14,7 @@ class _Choice:
     """Eaton and Kortum's shares for each good, ``P u / Φ``."""
 
     def __init__(self, weights: Array, gain: Array, shares: Matrix, receipts: Matrix) -> None:
-        self.weights, self.gain, self.receipts = weights, gain, receipts
+        self.weights, self.gain, self.shares, self.receipts = weights, gain, shares, receipts
         self.total = shares.transposed_times(gain)  # Φ
         self.inverse = weights[None, :] * reciprocal(self.total)
 
@@ -28,6 +28,11 @@ class _Choice:
         if by_destination:
             return self.gain[None] * self.receipts.transposed[:, :, None] * self.inverse[:, None, :]
         return self.gain * self.receipts.times(self.inverse)
+
+    def pass_up(self, kept: Array, demand: Array) -> Array:
+        demand = demand * jnp.broadcast_to(reciprocal(self.total), demand.shape)
+        sales = jnp.einsum("ij,...jr->...ir", self.shares.plain * kept, demand)
+        return sales * jnp.broadcast_to(self.gain, sales.shape)
 
 
 class FrechetLuck(NamedTuple):

@@ -16,6 +16,8 @@ from multistage.sourcing.closed_form import log_sourcing
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
 from multistage.sourcing.elementary import Matrix, exp, log, reciprocal
 
+_RARE = 0.2  # the share of a middle stage's link at which half of its sales pass up exactly
+
 
 class Choice(Protocol):
     """One stage's sourcing in a block of goods, with the sellers' own luck integrated out."""
@@ -30,6 +32,10 @@ class Choice(Protocol):
 
     def sales(self, by_destination: bool) -> Array:
         """Weighted sales [source, draw] or [destination, source, draw]."""
+        ...
+
+    def pass_up(self, kept: Array, demand: Array) -> Array:
+        """Sales [..., source, draw] from ``demand`` [..., destination, draw], of which pairs keep a part."""
         ...
 
 
@@ -157,7 +163,7 @@ def _block(draws: Array, weights: Array, scaffold: _Scaffold, *, chains: bool = 
     With ``chains``, sales and flows have a leading axis for the final destination.
     """
     sums, offers, luck, temperature, now = [], [], scaffold.luck, scaffold.temperature, scaffold.now
-    exact = log_total = None
+    exact = log_total = choice = None
     log_gain = log_change = None  # of a producer from the price of its input: ln u, and its frozen change
     for stage, sharp in enumerate(scaffold.sharp):
         theta, offer = now.input_share[stage + 1], draws[stage]  # v
@@ -175,18 +181,23 @@ def _block(draws: Array, weights: Array, scaffold: _Scaffold, *, chains: bool = 
             offer = offer if log_change is None else offer * exp(theta * log_change)
             moved = scaffold.moved[stage].transposed_times(offer)
             log_change, inverse = log(moved * inverse), reciprocal(moved)
-        offers.append((offer, inverse))
+        offers.append((offer, inverse, choice))
 
     assert log_gain is not None
     log_gain = log_gain if log_change is None else jnp.clip(log_gain + log_change, -700, 700)
     choice = luck.choose(draws, weights, len(offers), log_gain, scaffold.prepared[-1])
     sales = choice.sales(chains)
-    for stage, (offer, inverse) in reversed(list(enumerate(offers))):
+    for stage, (offer, inverse, middle) in reversed(list(enumerate(offers))):
         demand = sales * jnp.broadcast_to(inverse, sales.shape)
         sums[stage] = sums[stage]._replace(flow=jnp.einsum("...jr,ir->...ji", demand, offer))
-        if stage > 0:
-            paid = (scaffold.moved or scaffold.sharp)[stage].plain * now.receipts[stage]
-            sales = jnp.broadcast_to(offer, sales.shape) * jnp.einsum("ij,...jr->...ir", paid, demand)
+        if middle is not None:
+            # A rare link needs a lucky seller, and its rare supplier a second stroke of luck that no draw
+            # has. So rare links pass sales up by their exact share, as if the buyer's sales did not depend
+            # on who supplies it.
+            rare = reciprocal(1 + (jnp.exp(scaffold.log_shares[stage]) / _RARE) ** 4)
+            paid = (scaffold.moved or scaffold.sharp)[stage].plain * now.receipts[stage] * (1 - rare)
+            drawn = jnp.broadcast_to(offer, sales.shape) * jnp.einsum("ij,...jr->...ir", paid, demand)
+            sales = drawn + middle.pass_up(now.receipts[stage] * rare, sales)
     return [*sums, _Sums(choice.exact(), choice.log_total())]
 
 

@@ -44,6 +44,7 @@ class _Stage(NamedTuple):
 
 class _Choice(NamedTuple):
     chances: Array  # weighted, [source, destination, draw]
+    weights: Array
     stage: _Stage
     log_best: Array  # the weighted sum, [destination]
 
@@ -56,6 +57,12 @@ class _Choice(NamedTuple):
     def sales(self, by_destination: bool) -> Array:
         sales = self.chances * self.stage.receipts[:, :, None]
         return sales.swapaxes(0, 1) if by_destination else sales.sum(axis=1)
+
+    def pass_up(self, kept: Array, demand: Array) -> Array:
+        chances = (
+            self.chances * kept[:, :, None] / jnp.where(self.weights > 0, self.weights, 1)[None, None, :]
+        )
+        return jnp.einsum("ijr,...jr->...ir", chances, demand)
 
 
 class TabulatedLuck(NamedTuple):
@@ -85,7 +92,7 @@ class TabulatedLuck(NamedTuple):
         needed = s * log(rivals * loss[:, None, :] + 1e-280) - prepared.log_shares[:, :, None]
         weight = same * weights[None, None, :] + (1 - same) * (weights[None, :] / draws[tilted + 1])[None]
         log_best = (s * log(prepared.sharp.transposed_times(offers)) - np.euler_gamma) @ weights
-        return _Choice(self.survival(needed) * weight, prepared, log_best)
+        return _Choice(self.survival(needed) * weight, weights, prepared, log_best)
 
     def control(self, log_gain: Array, exposure: Array) -> float:
         return 1.0
