@@ -162,8 +162,10 @@ def _block(draws: Array, weights: Array, scaffold: _Scaffold, *, chains: bool = 
 
     With ``chains``, sales and flows have a leading axis for the final destination.
     """
-    sums, offers, luck, temperature, now = [], [], scaffold.luck, scaffold.temperature, scaffold.now
-    exact = log_total = choice = None
+    offers: list[tuple[Array, Array, Choice | None]] = []
+    sums, luck, temperature, now = [], scaffold.luck, scaffold.temperature, scaffold.now
+    exact = log_total = None
+    choice: Choice | None = None
     log_gain = log_change = None  # of a producer from the price of its input: ln u, and its frozen change
     for stage, sharp in enumerate(scaffold.sharp):
         theta, offer = now.input_share[stage + 1], draws[stage]  # v
