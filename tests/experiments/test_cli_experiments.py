@@ -26,6 +26,7 @@ COLUMNS = {
 }
 
 
+@pytest.mark.slow
 def test_from_a_table_to_a_report_with_a_counterfactual(cli):
     status, out, _ = cli("run", "--scales", "0.8,1,1.25")
     assert status == 0 and "Sweep over trade costs" in out

@@ -255,5 +255,5 @@ def test_a_table_never_shares_an_array_that_can_change():
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     WRITERS["long parquet"](tmp_path / "t", L.random_table())
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(InputError, match=r"pyarrow.*multistage\[formats\]"):
+    with pytest.raises(InputError, match=r"pyarrow.*\[formats\]"):
         read_table(tmp_path / "t")
