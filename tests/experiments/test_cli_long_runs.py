@@ -146,8 +146,11 @@ def test_a_killed_command_resumes_with_the_same_numbers(cli, run):
 def test_a_dask_cluster_loses_a_worker_and_no_result(cli, run, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(Path(estimation.__file__).parents[1]))
-    command = ["bootstrap", run, "--replications", 30]
-    assert cli(*command, "--out", "straight")[0] == 0
+    # Dask gives its workers one BLAS thread, and the count of threads decides the last digit of a sum.
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        monkeypatch.setenv(f"{library}_NUM_THREADS", "1")
+    command = ["bootstrap", str(run), "--replications", "30"]
+    subprocess.run([sys.executable, "-m", "experiments.cli", *command, "--out", "straight"], check=True)
     loopback = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
