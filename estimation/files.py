@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import io
 import itertools
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from estimation.problem import Problem, Settings
 from multistage.errors import ConvergenceError, InputError
 from multistage.sourcing.distribution import as_array, from_array
 from multistage.sourcing.simulators import describe, restore
-from multistage.storage import PathLike, encode, read_json, read_record, save_files
+from multistage.storage import PathLike, encode, read_arrays, read_json, read_record, run_folder, save_files
 
 FORMAT_VERSION = 1
 _TABLES = ("parameters", "shares", "technology", "trade_costs")
@@ -74,15 +73,10 @@ def load(folder: PathLike, *, allow_unconverged: bool = False) -> Fit:
 
     A search that did not converge raises ``ConvergenceError``, unless ``allow_unconverged``.
     """
-    path = Path(folder).expanduser()
-    path = path.parent if path.name == "run.json" else path
+    path = run_folder(folder).expanduser()
     record = read_json(path / "run.json", FORMAT_VERSION)
     try:
-        packed = (path / "fit.npz").read_bytes()
-        if hashlib.sha256(packed).hexdigest() != record["fit_sha256"]:
-            raise ValueError("fit.npz is not the file that run.json describes")
-        with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
-            fit = _assemble(record, dict(stored))
+        fit = _assemble(record, read_arrays(path / "fit.npz", record["fit_sha256"], "run.json"))
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"The run in {path} is damaged ({error!r}). Restore it, or estimate again."

@@ -1,8 +1,8 @@
 """Results that are computed from an economy, and saved whole so that a report can show them later."""
 
 import dataclasses
+import functools
 import hashlib
-import io
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from multistage.errors import InputError
 from multistage.results import Result
-from multistage.storage import PathLike, encode, read_json
+from multistage.storage import PathLike, encode, read_arrays, read_json
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -43,11 +43,15 @@ class Derived(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         raise NotImplementedError
 
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        return encode(".npz", self._arrays)
+
     def _files(self) -> dict[str, Any]:
-        return {**self._tables(), f"{self._kind}.npz": self._arrays}
+        return {**self._tables(), f"{self._kind}.npz": self._packed}
 
     def _record(self) -> dict[str, Any]:
-        checksum = hashlib.sha256(encode(".npz", self._arrays)).hexdigest()
+        checksum = hashlib.sha256(self._packed).hexdigest()
         return {"derived": True, "notes": self.notes, "settings": self._about, "arrays_sha256": checksum}
 
     @classmethod
@@ -56,11 +60,8 @@ class Derived(Result):
         path = Path(folder).expanduser() / f"{cls._kind}.json"
         record = read_json(path, cls._format_version)
         try:
-            packed = path.with_suffix(".npz").read_bytes()
-            if hashlib.sha256(packed).hexdigest() != record["arrays_sha256"]:
-                raise ValueError(f"{cls._kind}.npz is not the file that {path.name} describes")
-            with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
-                return cls(dict(stored), record["settings"])
+            arrays = read_arrays(path.with_suffix(".npz"), record["arrays_sha256"], path.name)
+            return cls(arrays, record["settings"])
         except (OSError, KeyError, ValueError) as error:
             raise InputError(
                 f"The {cls._kind} in {path.parent} is damaged ({error!r}). Restore it, or run it again."

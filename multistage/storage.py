@@ -1,6 +1,7 @@
 """The one way to save a result: JSON, CSV, text and pickle-free ``.npz`` files in a folder."""
 
 import contextlib
+import hashlib
 import io
 import json
 import math
@@ -95,6 +96,21 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
     if version > newest:
         raise InputError(f"{path} has format version {version}, newer than {newest}. Upgrade multistage.")
     return record
+
+
+def read_arrays(path: Path, sha256: str, record: str) -> dict[str, np.ndarray]:
+    """The arrays of an ``.npz`` file; a ``ValueError`` unless it has the checksum that ``record`` gives."""
+    packed = path.read_bytes()
+    if hashlib.sha256(packed).hexdigest() != sha256:
+        raise ValueError(f"{path.name} is not the file that {record} describes")
+    with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
+        return dict(stored)
+
+
+def run_folder(run: PathLike) -> Path:
+    """The folder of a run that was named by its folder or by its ``run.json``."""
+    path = Path(run)
+    return path.parent if path.name == "run.json" else path
 
 
 def read_record(path: Path) -> dict[str, Any]:

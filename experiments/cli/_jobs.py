@@ -51,11 +51,6 @@ def long_run(
     shutil.rmtree(checkpoint, ignore_errors=True)
 
 
-def run_folder(run: Path) -> Path:
-    """The folder of a run that was named by its folder or by its ``run.json``."""
-    return run.parent if run.name == "run.json" else run
-
-
 def checkpoint_for(command: str, options: Mapping[str, Any], out: Path | None) -> Path:
     """A folder named by the command and its options, so that the same command finds it again."""
     from estimation.jobs import digest

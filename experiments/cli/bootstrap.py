@@ -21,8 +21,9 @@ def bootstrap(
     """
     import estimation
     from estimation.inference.bootstrap import FILES
+    from multistage.storage import run_folder
 
-    fit, folder = estimation.load(run), out or _jobs.run_folder(run)
+    fit, folder = estimation.load(run), out or run_folder(run)
     common.check_out(folder, FILES, force)
     with _jobs.long_run("bootstrap", {"run": run, "seed": seed}, folder, scheduler) as jobs:
         result = estimation.bootstrap(fit, replications, seed=seed, **jobs)

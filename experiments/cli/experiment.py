@@ -50,8 +50,9 @@ def _sweep(
 ) -> tuple[Any, Path]:
     import experiments
     from experiments.sweeps.result import FILES
+    from multistage.storage import run_folder
 
-    run = _jobs.run_folder(run)
+    run = run_folder(run)
     common.check_out(out or run, FILES, force)
     options["scales"] = None if scales is None else common.number_list("--scales", scales)
     with _running("sweep", run, out, scheduler, options) as running, warnings.catch_warnings():
@@ -85,8 +86,9 @@ def counterfactual(
     """
     import experiments
     from experiments.what_if.result import FILES
+    from multistage.storage import run_folder
 
-    run = _jobs.run_folder(run)
+    run = run_folder(run)
     common.check_out(out or run, FILES, force)
     options: dict[str, Any] = {"scenario": scenario, "balanced": balanced, "floor": floor, "device": device}
     options |= {"bands": bands, "replications": replications, "seed": seed}
@@ -128,7 +130,9 @@ def report(
 
 
 def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any, Path]:
-    run = _jobs.run_folder(run)
+    from multistage.storage import run_folder
+
+    run = run_folder(run)
     with common.status("Opening the run") as show, warnings.catch_warnings():
         from experiments import page
 

@@ -22,8 +22,9 @@ def multistart(
     """
     import estimation
     from estimation.inference.starts import FILES
+    from multistage.storage import run_folder
 
-    fit, folder = estimation.load(run), out or _jobs.run_folder(run)
+    fit, folder = estimation.load(run), out or run_folder(run)
     common.check_out(folder, FILES, force)
     with _jobs.long_run(
         "multistart", {"run": run, "spread": spread, "seed": seed}, folder, scheduler

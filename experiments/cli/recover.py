@@ -40,8 +40,9 @@ def recover(
     options |= {"correlation": correlation, "simulator": simulator, "draws": draws, "cluster": cluster}
     import estimation
     from experiments.studies import recovery
+    from multistage.storage import run_folder
 
-    fit, out = (None, out) if run is None else (estimation.load(run), out or _jobs.run_folder(run))
+    fit, out = (None, out) if run is None else (estimation.load(run), out or run_folder(run))
     common.check_out(out, recovery.FILES, force)
     with _jobs.long_run("recover", {"run": run, **options}, out, scheduler) as jobs:
         result = recovery.recover(fit, replications, **options, **jobs)

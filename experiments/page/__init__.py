@@ -18,7 +18,7 @@ from experiments.sweeps.result import Sweep
 from experiments.what_if.result import Counterfactual
 from multistage.errors import ConvergenceError, InputError
 from multistage.results import Result, Summary
-from multistage.storage import PathLike
+from multistage.storage import PathLike, run_folder
 
 FILES = ("report.html", "report.json")
 D = TypeVar("D", bound=Derived)
@@ -61,8 +61,7 @@ def report(
         progress: Called with a line of text at each step.
     """
     subject, show = subject_of(fit), progress or (lambda _: None)
-    folder = Path(fit).expanduser() if isinstance(fit, str | os.PathLike) else None
-    folder = folder.parent if folder and folder.is_file() else folder
+    folder = run_folder(fit).expanduser() if isinstance(fit, str | os.PathLike) else None
     if subject.fit is None:
         raise InputError("A report is about estimates. Pass the fit itself, not its economy.")
     fit = subject.fit

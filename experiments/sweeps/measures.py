@@ -99,6 +99,13 @@ def twin_record(scalars: dict[str, Array], shape: Array) -> dict[str, Any]:
     return {"roundabout_elasticity": float(twin_elasticity(scalars, shape)), "roundabout_source": source}
 
 
+def log_real_changes(before: Cleared, after: Cleared) -> Array:
+    """Log changes in the real wage and in real spending, [2, country]."""
+    wage = after.guess.log_wage - before.guess.log_wage
+    spending = jnp.log(after.guess.final_spending / before.guess.final_spending)
+    return jnp.stack([wage, spending]) - (after.log_price - before.log_price)[None]
+
+
 @jax.jit
 def exports_by_use(chains: Array) -> Array:
     """Stage-1 exports [use, source, destination], in the order of ``USES``."""

@@ -7,7 +7,14 @@ import jax
 import numpy as np
 
 from experiments.subject import with_costs
-from experiments.sweeps.measures import KINDS, USES, exports_by_use, measure, twin_elasticity
+from experiments.sweeps.measures import (
+    KINDS,
+    USES,
+    exports_by_use,
+    log_real_changes,
+    measure,
+    twin_elasticity,
+)
 from multistage.clearing import World, reach, solved
 from multistage.markets import Primitives
 from multistage.models.changes import TOLERANCE
@@ -66,15 +73,13 @@ def at_scale(
     scalars = found.scalars | dict(zip(USES, exports.sum(axis=(1, 2)) / exports.sum(), strict=True))
     scalars["trade_to_gdp_fixed_stages"] = measure(economy, fixed.value).scalars["trade_to_gdp"]
     scalars["trade_to_gdp_roundabout"] = ratio * xp.where(twin.error <= TOLERANCE, 1, np.nan)
-    nominal = [after.guess.log_wage - before.guess.log_wage]
-    nominal.append(xp.log(after.guess.final_spending / before.guess.final_spending))
     return Point(
         values=xp.stack([scalars[name] for name in COLUMNS]),
         errors=xp.stack([full.error, fixed.error, twin.error]),
         states=xp.stack([full.x, fixed.x]),
         bilateral=found.bilateral,
         exports=exports,
-        log_real=xp.stack(nominal) - (after.log_price - before.log_price)[None],
+        log_real=log_real_changes(before, after),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.bands import Bands
 from experiments.subject import Source, floored, subject_of, with_costs
-from experiments.sweeps.measures import exports_by_use, measure, twin_record
+from experiments.sweeps.measures import exports_by_use, log_real_changes, measure, twin_record
 from experiments.what_if.result import Counterfactual
 from multistage.clearing import Cleared, World, clear
 from multistage.economy import Economy, primitives
@@ -126,9 +126,7 @@ def _solve(economy: Economy, shocks: Shocks, balanced: bool, floor: bool) -> tup
 
 def _percent_changes(before: Cleared, after: Cleared) -> AnyArray:
     """The real wage and real spending, [country, 2]."""
-    nominal = [after.guess.log_wage - before.guess.log_wage]
-    nominal.append(jnp.log(after.guess.final_spending / before.guess.final_spending))
-    return 100 * jnp.expm1(jnp.stack(nominal, axis=1) - (after.log_price - before.log_price)[:, None])
+    return 100 * jnp.expm1(log_real_changes(before, after)).T
 
 
 def _chains(before: Equilibrium, after: Equilibrium) -> dict[str, np.ndarray]:

@@ -54,9 +54,10 @@ class Quadrature(NamedTuple):
         unbeaten = jnp.exp(-hazards.sum(axis=0))  # the distribution function of the best offer
         # Between two nodes, the best offer belongs to each seller in proportion to the fall in its hazard.
         falls = -jnp.diff(hazards, append=0.0)
-        chances = jnp.diff(unbeaten, append=1.0) / (falls.sum(axis=0) + 1e-100)
+        masses = jnp.diff(unbeaten, append=1.0)
+        chances = masses / (falls.sum(axis=0) + 1e-100)
         shares = (falls * chances[None]).sum(axis=2) + 1e-100
-        step, masses = nodes[1] - nodes[0], jnp.diff(unbeaten, append=1.0)
+        step = nodes[1] - nodes[0]
         mean = masses @ (nodes + step / 2)
         return (
             shares / shares.sum(axis=0, keepdims=True),
