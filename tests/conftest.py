@@ -20,11 +20,11 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 @pytest.fixture(scope="session", autouse=True)
 def _compile_once(tmp_path_factory):
-    """Workers and subprocesses share compiled kernels, and leave the user's own cache alone."""
+    """Workers and subprocesses share compiled kernels, in a scratch folder unless one was named."""
     with tempfile.TemporaryDirectory() as own:
         shared = "PYTEST_XDIST_WORKER" in os.environ
         folder = str(tmp_path_factory.getbasetemp().parent / "kernels") if shared else own
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+        folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", folder)
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
         yield
