@@ -8,7 +8,7 @@ import numpy as np
 from common import timed, yardstick
 
 from experiments import fragmentation
-from experiments.factor_proportions.countries import PAPER_COSTS
+from experiments.markusen_venables.countries import PAPER_COSTS
 
 SCALES = (1, 0.125, 0.25, 0.5, 2, 4)
 

@@ -18,7 +18,7 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from multistage import read_table
-from multistage.tables.countries import known_countries
+from multistage.tables.geography.countries import known_countries
 
 USES = ("HFCE", "NPISH", "GGFC", "GFCF", "INVNT", "DPABR")
 PARTS = ["MX1", "MX2", "CN1", "CN2"]

@@ -25,11 +25,11 @@ from common import data_folder, economy_of_41, timed, yardstick
 import estimation
 import experiments
 from estimation.estimator import fit_problem
-from estimation.fit import Sources
-from estimation.moments import solve
-from experiments import speed
+from estimation.problem.moments import solve
+from estimation.results.fit import Sources
+from experiments import kernel_benchmark as speed
 from experiments.figures.style import canvas, legend, png, styled
-from experiments.studies import worlds
+from experiments.johnson_moxnes import known_economies as worlds
 from multistage import Logit, Paper, simulate_sourcing
 from multistage.sourcing.simulators import describe, kernel_for
 from tests.oracles import log_errors, random_sourcing

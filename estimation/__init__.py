@@ -1,9 +1,5 @@
-"""Fit the multistage model to a world table by simulated moments.
+"""Fit the multistage model to a world table by simulated moments."""
 
-The public names are those in ``__init__.pyi``. Each is imported on first use, so that JAX loads only
-when a model is computed.
-"""
+from multistage.core.exports import exports
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = exports(__name__, __file__)

@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.calibration import FLOWS
 from estimation.estimator import estimate, pose
-from estimation.files import load
-from estimation.fit import Fit, Sources
 from estimation.inference.bootstrap import fingerprint, problem_fingerprint
 from estimation.inference.sandwich import clusters
 from estimation.jobs import Outputs, run_jobs
-from estimation.problem import Problem
+from estimation.problem.problem import Problem
+from estimation.problem.targets import FLOWS
 from estimation.refit import attempt, pack, unpack
-from multistage.checks import whole
-from multistage.errors import ConvergenceError, InputError, listing, unknown
-from multistage.results import Progress, Result, Summary
-from multistage.storage import PathLike, check_destination
+from estimation.results.files import load
+from estimation.results.fit import Fit, Sources
+from multistage.core.checks import whole
+from multistage.core.errors import ConvergenceError, InputError, listing, unknown
+from multistage.core.results import Progress, Result, Summary
+from multistage.core.storage import PathLike, check_destination
 from multistage.tables.read import example_table, read_table
 from multistage.tables.table import WorldTable
 

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from estimation.calibration import calibrate
-from estimation.fit import Fit, Solution, Sources
 from estimation.inference.sandwich import CLUSTERS
 from estimation.inference.standard_errors import binding, measure_uncertainty
-from estimation.problem import Problem, Settings
-from estimation.search import METHODS, TOLERANCES, search
-from estimation.start import closed_form_start
-from estimation.weights import efficient_weights, moment_weights
-from multistage.checks import in_order, numbers, whole
-from multistage.errors import ConvergenceError, InputError, choose
-from multistage.results import Progress, versions
-from multistage.runtime import find_device, float64, on_device
+from estimation.problem.problem import Problem, Settings
+from estimation.problem.targets import calibrate
+from estimation.problem.weights import efficient_weights, moment_weights
+from estimation.results.fit import Fit, Solution, Sources
+from estimation.search.minimise import METHODS, TOLERANCES, search
+from estimation.search.start import closed_form_start
+from multistage.core.checks import in_order, numbers, whole
+from multistage.core.errors import ConvergenceError, InputError, choose
+from multistage.core.results import Progress, versions
+from multistage.core.runtime import find_device, float64, on_device
 from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator
-from multistage.tables.distances import Attached, distances_for, pair_values
+from multistage.tables.geography.distances import Attached, distances_for, pair_values
 from multistage.tables.labor import labor_for
 from multistage.tables.read import example_table, read_table
 from multistage.tables.table import WorldTable

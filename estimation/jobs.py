@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from multistage.errors import InputError, listing
-from multistage.results import Progress, versions
-from multistage.storage import PathLike, encode, read_json, save_files
+from multistage.core.errors import InputError, listing
+from multistage.core.results import Progress, versions
+from multistage.core.storage import PathLike, encode, read_json, save_files
 
 FORMAT_VERSION = 1
 _RECORD = "checkpoint.json"

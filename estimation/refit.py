@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from estimation.estimator import device_name, fit_problem
-from estimation.fit import Fit, Solution, Sources
 from estimation.inference.uncertainty import Uncertainty
 from estimation.jobs import Outputs
-from estimation.problem import Problem
-from multistage.errors import ConvergenceError
-from multistage.results import versions
-from multistage.runtime import float64
+from estimation.problem.problem import Problem
+from estimation.results.fit import Fit, Solution, Sources
+from multistage.core.errors import ConvergenceError
+from multistage.core.results import versions
+from multistage.core.runtime import float64
 
 
 def with_settings(problem: Problem, **changes: Any) -> Problem:

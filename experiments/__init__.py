@@ -1,9 +1,5 @@
-"""Sweeps, counterfactuals, figures, the report and the command line.
+"""Counterfactuals, sweeps and the companion methods as labelled results; figures; the command line."""
 
-The public names are those in ``__init__.pyi``. Each is imported on first use, so that JAX loads only
-when a model is computed.
-"""
+from multistage.core.exports import exports
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = exports(__name__, __file__)

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from multistage.errors import InputError
-from multistage.results import Result
-from multistage.storage import PathLike, encode, read_arrays, read_json
+from multistage.core.errors import InputError
+from multistage.core.results import Result
+from multistage.core.storage import PathLike, encode, read_arrays, read_json
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

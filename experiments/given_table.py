@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 import multistage
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 from multistage.tables.table import WorldTable
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from multistage.results import long_frame
+from multistage.core.results import long_frame
 
 
 def labelled_rows(

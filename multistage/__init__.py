@@ -1,9 +1,10 @@
-"""The economics: world tables, sourcing, equilibria and the companion models.
+"""Multistage trade models on world input-output tables.
 
-The public names are those in ``__init__.pyi``. Each is imported on first use, so that JAX loads only
-when a model is computed.
+One import serves a user: the stub ``__init__.pyi`` lists this package's public names, and the everyday ones
+of ``estimation`` and ``experiments``. It is the only place that points upwards.
 """
 
-import lazy_loader
+from multistage.core.exports import admit_script, exports
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = exports(__name__, __file__)
+admit_script()

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation import frames
-from estimation.fit import Fit, require_result
 from estimation.jobs import Outputs, digest, run_jobs
-from estimation.problem import Problem
+from estimation.problem.problem import Problem
 from estimation.refit import attempt, with_errors, with_settings
-from multistage.checks import whole
-from multistage.errors import ConvergenceError
-from multistage.results import Progress, Result, Summary
+from estimation.results import frames
+from estimation.results.fit import Fit, require_result
+from multistage.core.checks import whole
+from multistage.core.errors import ConvergenceError
+from multistage.core.results import Progress, Result, Summary
+from multistage.core.storage import PathLike
 from multistage.sourcing.distribution import as_array
 from multistage.sourcing.simulators import describe
-from multistage.storage import PathLike
 
 _TABLES = ("headline", "parameters", "technology", "trade_costs", "replications")
 FILES = (*(f"bootstrap_{name}.csv" for name in _TABLES), "bootstrap.json")

@@ -8,10 +8,10 @@ from scipy import linalg
 
 from estimation.inference.sandwich import clusters, jackknife, two_way
 from estimation.inference.uncertainty import Uncertainty
-from estimation.problem import Problem
-from estimation.search import Point, evaluate
-from estimation.start import linearise
-from multistage.errors import ConvergenceError
+from estimation.problem.problem import Problem
+from estimation.search.minimise import Point, evaluate
+from estimation.search.start import linearise
+from multistage.core.errors import ConvergenceError
 from multistage.sourcing.simulators import Logit
 
 _OTHER_SEEDS = 3

@@ -8,7 +8,7 @@ import sys
 import platformdirs
 import typer
 
-from multistage.errors import ConvergenceError, InputError
+from multistage.core.errors import ConvergenceError, InputError
 
 app = typer.Typer(
     help="Estimate and simulate multistage trade models on world input-output tables.\n\n"

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import common
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 Scheduler = Annotated[
     str | None,

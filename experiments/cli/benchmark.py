@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import common, estimate
-from multistage.errors import ConvergenceError
+from multistage.core.errors import ConvergenceError
 
 
 def benchmark(

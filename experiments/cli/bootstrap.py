@@ -21,7 +21,7 @@ def bootstrap(
     """
     import estimation
     from estimation.inference.bootstrap import FILES
-    from multistage.storage import run_folder
+    from multistage.core.storage import run_folder
 
     fit, folder = estimation.load(run), out or run_folder(run)
     common.check_out(folder, FILES, force)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import common
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -150,7 +150,7 @@ def _run(name: str, out: Path | None, force: bool, **options: Any) -> None:
     with common.status("Reading the table") as show:
         from experiments import bounds
         from experiments.figures.bounds import pictures
-        from multistage.results import save_result
+        from multistage.core.results import save_result
 
         result = getattr(bounds, name)(**options, **({} if name == "autarky" else {"progress": show}))
         show("Drawing and saving")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 MODEL = "The multistage model"
 COMPANIONS = "Tables and companion methods"
@@ -35,7 +35,7 @@ Device = Annotated[
 
 def check_out(out: Path | None, names: Iterable[str], force: bool) -> None:
     """Refuse a folder that holds an earlier result, before the work starts."""
-    from multistage.storage import check_destination
+    from multistage.core.storage import check_destination
 
     check_destination(out or "runs", names if out else (), force)
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import _jobs, common, estimate
-from multistage.errors import ConvergenceError, InputError
+from multistage.core.errors import ConvergenceError, InputError
 
 
 def compare(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import common
-from multistage.errors import ConvergenceError
+from multistage.core.errors import ConvergenceError
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -80,7 +80,7 @@ def fit_and_save(out: Path | None, force: bool, **options: Any) -> tuple[Any, Pa
     """Estimate with the command's options, and return the fit and its folder."""
     with common.status("Reading the table") as show:
         import estimation
-        from estimation.files import RUN_FILES
+        from estimation.results.files import RUN_FILES
 
         common.check_out(out, RUN_FILES, force)
 

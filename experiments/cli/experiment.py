@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import _jobs, common, estimate
-from multistage.errors import ConvergenceError, InputError
+from multistage.core.errors import ConvergenceError, InputError
 
 Scales = Annotated[
     str | None, typer.Option(help="Factors on foreign costs, as 0.75,1,1.3. Default: 15 from 0.7 to 1.4.")
@@ -49,8 +49,8 @@ def _sweep(
     run: Path, scales: str | None, out: Path | None, force: bool, scheduler: str | None = None, **options: Any
 ) -> tuple[Any, Path]:
     import experiments
-    from experiments.sweeps.result import FILES
-    from multistage.storage import run_folder
+    from experiments.johnson_moxnes.sweep_result import FILES
+    from multistage.core.storage import run_folder
 
     run = run_folder(run)
     common.check_out(out or run, FILES, force)
@@ -85,8 +85,8 @@ def counterfactual(
     Example: multistage counterfactual runs/001 examples/tariff_war.toml --out runs/tariff_war
     """
     import experiments
-    from experiments.what_if.result import FILES
-    from multistage.storage import run_folder
+    from experiments.johnson_moxnes.counterfactual_result import FILES
+    from multistage.core.storage import run_folder
 
     run = run_folder(run)
     common.check_out(out or run, FILES, force)
@@ -130,11 +130,11 @@ def report(
 
 
 def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any, Path]:
-    from multistage.storage import run_folder
+    from multistage.core.storage import run_folder
 
     run = run_folder(run)
     with common.status("Opening the run") as show, warnings.catch_warnings():
-        from experiments import page
+        from experiments.reports import run as page
 
         warnings.filterwarnings("ignore", "No convergence")
         common.check_out(out or run, page.FILES, force)
@@ -154,16 +154,18 @@ def run(
 
     Example: multistage run wiod_2005.csv.gz --out runs/2005
     """
-    from experiments import bands as banding
-    from experiments import page, sweeps
+    from experiments.johnson_moxnes import bands as banding
+    from experiments.johnson_moxnes import sweep_result
+    from experiments.johnson_moxnes.sweep import checked_scales
+    from experiments.reports import run as page
 
     # Refuse what the later steps would, before the first has taken its time.
-    sweeps.checked_scales(None if scales is None else common.number_list("--scales", scales))
+    checked_scales(None if scales is None else common.number_list("--scales", scales))
     banding.check_method(bands, options["standard_errors"])
     if (bands or "").lower() == "bootstrap":
         raise InputError("For a bootstrap, which can resume, use estimate and then sweep --bands bootstrap.")
     force, device = options["force"], options["device"]
-    common.check_out(options["out"], [*sweeps.result.FILES, *page.FILES], force)
+    common.check_out(options["out"], [*sweep_result.FILES, *page.FILES], force)
 
     fit, folder = estimate.fit_and_save(**options)
     print(f"{fit}\n", flush=True)

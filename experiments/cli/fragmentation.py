@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import common
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 
 def _option(panel: str, text: str, *names: str) -> Any:
@@ -74,7 +74,7 @@ def fragmentation(
 
     with common.status("Solving") as show:
         import experiments
-        from multistage.results import save_result
+        from multistage.core.results import save_result
 
         results: list[Any] = [
             experiments.fragmentation(countries, free_trade=free_trade, cost_scale=cost_scale, **shares)
@@ -86,7 +86,7 @@ def fragmentation(
         pictures: list[dict[str, bytes]] = [{} for _ in results]
         if figures:
             show("Drawing")
-            from experiments.factor_proportions.sheets import sheets
+            from experiments.figures.fragmentation_sheets import sheets
 
             pictures = [sheets(result) for result in results]
     common.check_out(out, [name for files in pictures for name in files], force)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import common
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 InputElasticity = Annotated[float, typer.Option(help="The trade elasticity of inputs, theta.")]
 FinalElasticity = Annotated[float, typer.Option(help="The trade elasticity of final goods, sigma - 1.")]
@@ -42,7 +42,7 @@ def gains(
     with common.status("Reading the table and solving") as show:
         import experiments
         from experiments.figures.gains import pictures
-        from multistage.results import save_result
+        from multistage.core.results import save_result
 
         common.check_out(out, ["gains.csv", "gains.json"], force)
         options: dict[str, Any] = {

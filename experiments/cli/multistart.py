@@ -21,8 +21,8 @@ def multistart(
     Example: multistage multistart runs/001 --starts 20
     """
     import estimation
-    from estimation.inference.starts import FILES
-    from multistage.storage import run_folder
+    from estimation.inference.multistart import FILES
+    from multistage.core.storage import run_folder
 
     fit, folder = estimation.load(run), out or run_folder(run)
     common.check_out(folder, FILES, force)

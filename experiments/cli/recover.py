@@ -39,8 +39,8 @@ def recover(
     options: dict[str, Any] = {"countries": countries, "stages": stages, "noise": noise, "seed": seed}
     options |= {"correlation": correlation, "simulator": simulator, "draws": draws, "cluster": cluster}
     import estimation
-    from experiments.studies import recovery
-    from multistage.storage import run_folder
+    from experiments.johnson_moxnes import recovery
+    from multistage.core.storage import run_folder
 
     fit, out = (None, out) if run is None else (estimation.load(run), out or run_folder(run))
     common.check_out(out, recovery.FILES, force)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import common
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 Tables = Annotated[
     list[Path] | None,
@@ -51,7 +51,7 @@ def value_added(
     with common.status("Starting") as show:
         import experiments
         from experiments.figures.value_added import pictures
-        from multistage.results import save_result
+        from multistage.core.results import save_result
 
         common.check_out(out, ["value_added.csv", "value_added.json"], force)
         result = experiments.value_added(

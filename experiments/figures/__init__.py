@@ -1,9 +1,5 @@
-"""Figures as matplotlib functions. Each draws on the ``ax`` it is given, or on new axes, and returns it.
+"""Matplotlib figures, a module for each kind of result. Each function draws on an ``ax``."""
 
-The public names are those in ``__init__.pyi``. Each is imported on first use, so that JAX loads only
-when a model is computed.
-"""
+from multistage.core.exports import exports
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = exports(__name__, __file__)

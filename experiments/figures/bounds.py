@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from experiments.bounds.content_result import ValueAddedBounds
-from experiments.bounds.gains_result import AutarkyBounds
-from experiments.bounds.welfare_result import CounterfactualBounds
+from experiments.de_gortari.autarky_result import AutarkyBounds
+from experiments.de_gortari.counterfactual_result import CounterfactualBounds
+from experiments.de_gortari.value_added_result import ValueAddedBounds
 from experiments.figures import style
 from experiments.figures.ticks import name_ticks
-from multistage.checks import whole
-from multistage.errors import InputError, choose
-from multistage.tables.countries import find_country
+from multistage.core.checks import whole
+from multistage.core.errors import InputError, choose
+from multistage.tables.geography.countries import find_country
 
 __all__ = ["autarky", "counterfactual", "trade_off", "value_added"]
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from experiments.figures.style import COLORS, GUIDE, legend, styled
-from experiments.what_if.result import Counterfactual
-from multistage.checks import whole
-from multistage.errors import choose
+from experiments.johnson_moxnes.counterfactual_result import Counterfactual
+from multistage.core.checks import whole
+from multistage.core.errors import choose
 
 
 def welfare(

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from estimation.calibration import FLOWS
-from estimation.fit import Fit
+from estimation.problem.targets import FLOWS
+from estimation.results.fit import Fit
 from experiments.figures.style import COLORS, GUIDE, label_points, legend, styled
-from experiments.stage_advantage import StageAdvantage, final_share_of_exports
-from multistage.errors import InputError, choose
+from experiments.johnson_moxnes.stage_advantage import StageAdvantage, final_share_of_exports
+from multistage.core.errors import InputError, choose
 
 _ADVANTAGE = "Downstream advantage: ln T of the last stage less the first's"
 _IN_DATA = "Final goods' share of exports, data"

@@ -11,12 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from experiments.factor_proportions import Fragmentation, FragmentationSweep
-from experiments.factor_proportions.frames import AFFILIATES, NO_TRADE
 from experiments.figures import style
 from experiments.figures._country_plane import endowment_axes, name_points, paint
-from multistage import checks
-from multistage.errors import choose
+from experiments.markusen_venables.comparison import Fragmentation
+from experiments.markusen_venables.frames import AFFILIATES, NO_TRADE
+from experiments.markusen_venables.sweep import FragmentationSweep
+from multistage.core import checks
+from multistage.core.errors import choose
 
 __all__ = [
     "by_endowment",

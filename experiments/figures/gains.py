@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from experiments.figures import style
 from experiments.figures.ticks import name_ticks
-from experiments.trade_gains.autarky import Gains
-from experiments.trade_gains.outcome import GainsCounterfactual
-from multistage.errors import InputError, choose
+from experiments.njike.autarky import Gains
+from experiments.njike.counterfactual_result import GainsCounterfactual
+from multistage.core.errors import InputError, choose
 
 __all__ = ["gap", "losses", "participation", "shares", "welfare"]
 

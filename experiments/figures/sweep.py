@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from experiments.figures.style import COLORS, GUIDE, legend, plain_log_axis, styled
-from experiments.sweeps.result import Sweep
-from multistage.errors import InputError
+from experiments.johnson_moxnes.sweep_result import Sweep
+from multistage.core.errors import InputError
 
 _MARKERS = "os^"
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.chain_content.comparisons import MEASURES
-from experiments.chain_content.result import ValueAdded
 from experiments.figures import style
 from experiments.figures.ticks import name_ticks
-from multistage.errors import InputError, choose
+from experiments.los_timmer_de_vries.comparisons import MEASURES
+from experiments.los_timmer_de_vries.result import ValueAdded
+from multistage.core.errors import InputError, choose
 
 __all__ = ["distance", "scatter", "shares", "trend"]
 

@@ -1,8 +1,5 @@
-"""Whose value added is in what: the Leontief core, and the measures built on it.
+"""Whose value added is in what: the Leontief core, and the measures built on it."""
 
-The public names are those in ``__init__.pyi``. Each is imported on first use.
-"""
+from multistage.core.exports import exports
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = exports(__name__, __file__)

@@ -1,3 +1,3 @@
-from . import bounds as bounds
-from .leontief import Leontief as Leontief
-from .regions import REGIONS as REGIONS
+from multistage.accounting import bounds as bounds
+from multistage.accounting.leontief import Leontief as Leontief
+from multistage.accounting.regions import REGIONS as REGIONS

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from multistage.checks import numbers
-from multistage.errors import InputError, choose, listing
-from multistage.tables.countries import find_country
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError, choose, listing
+from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
 
 _SINGULAR = 1e-12  # below this reciprocal condition number, fewer than four digits can be trusted

@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
-from multistage.checks import labels
-from multistage.errors import InputError, listing, unknown
-from multistage.tables.countries import known_countries, standard_code
+from multistage.core.checks import labels
+from multistage.core.errors import InputError, listing, unknown
+from multistage.tables.geography.countries import known_countries, standard_code
 from multistage.tables.table import WorldTable
 from multistage.tables.text import PathLike, read_text
 

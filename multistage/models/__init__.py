@@ -1,1 +1,1 @@
-"""The companion models: roundabout, value-added gains, specialised inputs and factor proportions."""
+"""One folder for each model, named after its authors."""

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from multistage.errors import ConvergenceError
-from multistage.markets import imbalance
-from multistage.roots import Limits, Root, find_root, jacobian
+from multistage.core.errors import ConvergenceError
+from multistage.core.roots import Limits, Root, find_root, jacobian
+from multistage.models.johnson_moxnes.markets import imbalance
 
 TOLERANCE = 1e-10
 _INNER = Limits(tolerance=1e-13, derivative_tolerance=1e-11, evaluations=600, step=jnp.inf)

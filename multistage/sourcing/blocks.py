@@ -12,7 +12,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
-from multistage.runtime import current_devices
+from multistage.core.runtime import current_devices
 
 _AXIS = "blocks"
 

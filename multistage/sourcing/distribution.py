@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from multistage.errors import InputError, choose
+from multistage.core.errors import InputError, choose
 
 GUMBEL_SPREAD = math.pi / math.sqrt(6)
 _KNOTS = 1025

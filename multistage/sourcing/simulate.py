@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from multistage.checks import cost_matrices, is_traced, numbers
-from multistage.errors import InputError
-from multistage.runtime import float64, on_device, to_numpy
+from multistage.core.checks import cost_matrices, is_traced, numbers
+from multistage.core.errors import InputError
+from multistage.core.runtime import float64, on_device, to_numpy
 from multistage.sourcing.conditions import Conditions, Kernel, Sourcing
 from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator, kernel_for

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
-from multistage.checks import numbers, whole
-from multistage.errors import InputError, choose
-from multistage.runtime import current_devices, require_memory
+from multistage.core.checks import numbers, whole
+from multistage.core.errors import InputError, choose
+from multistage.core.runtime import current_devices, require_memory
 from multistage.sourcing.blocks import block_size, in_blocks
 from multistage.sourcing.closed_form import ClosedForm
 from multistage.sourcing.conditions import Kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multistage.errors import listing
+from multistage.core.errors import listing
 from multistage.tables.table import WorldTable
 
 TOLERANCE = 0.01  # of world output; rounding to whole millions leaves WIOD's gap below 0.001

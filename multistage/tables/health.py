@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from multistage.errors import listing
-from multistage.results import Printable, Summary
+from multistage.core.errors import listing
+from multistage.core.results import Printable, Summary
 from multistage.tables.balance import gap_scale, industries_where, relative_gap
 from multistage.tables.table import WorldTable
 

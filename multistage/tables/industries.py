@@ -4,7 +4,7 @@ so the labels are judged as a whole, and an unknown set is never guessed at."""
 import re
 from collections.abc import Sequence
 
-from multistage.errors import InputError, choose
+from multistage.core.errors import InputError, choose
 
 _LETTERED = re.compile(r"([A-U])[_ ]?(\d\d)(?!\d)")
 _EORA = {

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistage.checks import numbers
-from multistage.errors import InputError, listing
-from multistage.tables.countries import is_country, region_members, standard_code
-from multistage.tables.distances import Attached, unplaced
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError, listing
+from multistage.tables.geography.countries import is_country, region_members, standard_code
+from multistage.tables.geography.distances import Attached, unplaced
 from multistage.tables.table import WorldTable
 from multistage.tables.text import Page, numeric_column, read_pages
 

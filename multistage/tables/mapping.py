@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from multistage.errors import InputError, listing, unknown
-from multistage.tables.countries import is_country, standard_code
+from multistage.core.errors import InputError, listing, unknown
 from multistage.tables.formats.files import PathLike
+from multistage.tables.geography.countries import is_country, standard_code
 from multistage.tables.readers.labels import item_key
 from multistage.tables.text import read_pages
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistage.checks import whole
-from multistage.errors import InputError, choose
+from multistage.core.checks import whole
+from multistage.core.errors import InputError, choose
 from multistage.tables.balance import warnings_about
-from multistage.tables.countries import DATA
 from multistage.tables.formats.files import open_file
+from multistage.tables.geography.countries import DATA
 from multistage.tables.industries import select_industries
 from multistage.tables.readers.core import build_table
 from multistage.tables.readers.grid import Options

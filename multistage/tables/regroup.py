@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from multistage.errors import InputError, choose
-from multistage.tables.countries import REST, find_country, standard_code
+from multistage.core.errors import InputError, choose
+from multistage.tables.geography.countries import REST, find_country, standard_code
 from multistage.tables.table import Groups, WorldTable
 
 

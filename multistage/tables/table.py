@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from multistage.checks import labels, numbers
-from multistage.errors import InputError, listing
+from multistage.core.checks import labels, numbers
+from multistage.core.errors import InputError, listing
 from multistage.tables.industries import recognise_manufacturing, select_industries
 
 if TYPE_CHECKING:

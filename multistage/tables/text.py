@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from multistage.errors import InputError, listing
+from multistage.core.errors import InputError, listing
 from multistage.tables.formats import limits
 from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.decoding import lines, require_decoded, tidy

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from multistage.errors import InputError, listing
-from multistage.storage import as_text, check_destination, save_files
+from multistage.core.errors import InputError, listing
+from multistage.core.storage import as_text, check_destination, save_files
 from multistage.tables.formats import limits
 from multistage.tables.formats.binary import optional
 from multistage.tables.formats.decoding import tidy

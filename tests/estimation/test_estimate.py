@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import estimation
 import multistage
-from estimation.search import evaluate
+from estimation.search.minimise import evaluate
 from multistage import ConvergenceError, InputError
 
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import estimation
 import multistage
-from estimation.calibration import calibrate
-from estimation.weights import efficient_weights, moment_weights
+from estimation.problem.targets import calibrate
+from estimation.problem.weights import efficient_weights, moment_weights
 from multistage import InputError
 from tests.estimation.twins import OneStage, one_stage_fit
 

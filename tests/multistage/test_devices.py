@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import multistage
-from estimation import moments
-from experiments.studies.worlds import random_world
-from multistage import runtime
-from multistage.clearing import clear, first_guess
-from multistage.equilibrium import world_of
+from estimation.problem import moments
+from experiments.johnson_moxnes.known_economies import random_world
+from multistage.core import runtime
+from multistage.models.johnson_moxnes.clearing import clear, first_guess
+from multistage.models.johnson_moxnes.equilibrium import world_of
 from multistage.sourcing.blocks import block_size
 from multistage.sourcing.conditions import Conditions
 from tests import oracles

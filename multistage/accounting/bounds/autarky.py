@@ -15,9 +15,9 @@ from multistage.accounting.bounds.customs import lines
 from multistage.accounting.bounds.family import Family
 from multistage.accounting.bounds.links import Links, ratio
 from multistage.accounting.bounds.network import Mixes, Network, assemble
-from multistage.accounting.bounds.pool import Product
-from multistage.checks import numbers
-from multistage.errors import InputError
+from multistage.accounting.bounds.producer import Product
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError
 
 _ZERO = 1e-12  # what rounding leaves of a share that is exactly zero
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from multistage.accounting.bounds.links import Links, ratio
 from multistage.accounting.bounds.network import Mixes, Network, assemble
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 
 def chain_network(equilibrium: Any) -> Network:

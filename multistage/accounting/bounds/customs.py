@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from multistage.accounting.bounds.links import Links
-from multistage.checks import numbers
-from multistage.errors import InputError, choose, listing
-from multistage.scenario import USES
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError, choose, listing
+from multistage.scenarios.shocks import USES
 from multistage.tables.text import PathLike, read_text
 
 REQUIRED = ("country", "destination", "source", "share")

@@ -10,8 +10,8 @@ import numpy as np
 from multistage.accounting.bounds.family import Family, Progress, silent
 from multistage.accounting.bounds.links import Links
 from multistage.accounting.bounds.network import Network
-from multistage.accounting.bounds.pool import Product
-from multistage.scenario import Shocks
+from multistage.accounting.bounds.producer import Product
+from multistage.scenarios.shocks import Shocks
 
 MADE_OF = ("made_of_own_value", "made_of_partner_inputs", "made_of_other_inputs")
 SOLD_TO = ("used_at_home", "used_for_partner", "used_for_others")

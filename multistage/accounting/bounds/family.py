@@ -8,8 +8,8 @@ from scipy import sparse
 from multistage.accounting.bounds.customs import Customs, Rules, lines
 from multistage.accounting.bounds.links import Links
 from multistage.accounting.bounds.network import Mixes, Network, assemble
-from multistage.accounting.bounds.pool import Pool, Product, best_mixes, minimise
-from multistage.errors import InputError
+from multistage.accounting.bounds.producer import Pool, Product, best_mixes, minimise
+from multistage.core.errors import InputError
 
 Progress = Callable[[str], None]
 _BREACH = 1e-10  # of equation 33, in shares of a sale

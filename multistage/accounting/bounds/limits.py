@@ -12,7 +12,7 @@ from scipy import sparse
 from multistage.accounting.bounds.family import Family
 from multistage.accounting.bounds.links import ratio
 from multistage.accounting.bounds.measures import Term
-from multistage.accounting.bounds.pool import minimise
+from multistage.accounting.bounds.producer import minimise
 
 _ROUNDS = 200  # each gives valid limits, and tighter ones than the last
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from multistage.accounting.leontief import Leontief
-from multistage.errors import InputError, choose
-from multistage.tables.countries import find_country
+from multistage.core.errors import InputError, choose
+from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
 
 

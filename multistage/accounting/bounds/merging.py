@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from multistage.accounting.bounds.autarky import Home, common_shares, unbounded
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 # For each of the 56 industries of WIOD's 2016 release, its group in de Gortari (2019), Table 5.
 _WIOD_25 = (

@@ -8,9 +8,9 @@ from multistage.accounting.bounds.customs import Customs, Rules, markets
 from multistage.accounting.bounds.family import Progress, silent
 from multistage.accounting.bounds.links import Links, ratio
 from multistage.accounting.bounds.network import Network, assemble
-from multistage.accounting.bounds.pool import Pool
-from multistage.checks import numbers
-from multistage.errors import ConvergenceError
+from multistage.accounting.bounds.producer import Pool
+from multistage.core.checks import numbers
+from multistage.core.errors import ConvergenceError
 
 _FLOOR = 1e-3  # under the targets in the weights; a weight of zero would leave the solution open
 

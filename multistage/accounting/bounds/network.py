@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from multistage.accounting.bounds.links import Links, ratio
-from multistage.checks import numbers
-from multistage.errors import ConvergenceError, InputError
+from multistage.core.checks import numbers
+from multistage.core.errors import ConvergenceError, InputError
 from multistage.tables.table import WorldTable
 
 TOLERANCE = 1e-7  # on equation 6, as a share of the buyer's output

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from multistage.accounting.bounds.links import Links
 from multistage.accounting.bounds.network import Network
-from multistage.errors import InputError
-from multistage.storage import PathLike
+from multistage.core.errors import InputError
+from multistage.core.storage import PathLike
 from multistage.tables.table import WorldTable
 
 FORMAT_VERSION = 1

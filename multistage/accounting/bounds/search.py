@@ -14,7 +14,7 @@ from multistage.accounting.bounds.family import Family, Progress, silent
 from multistage.accounting.bounds.limits import outer_limit
 from multistage.accounting.bounds.measures import Slope, Term, evaluate, slopes
 from multistage.accounting.bounds.network import Network, aligned, weighted_mean
-from multistage.accounting.bounds.pool import Product
+from multistage.accounting.bounds.producer import Product
 
 SMALL = 60  # producers; the full problem gives every link a mix of its own
 EXACT = 1e-6  # a bound this near its outer limit, as a share of the final sales, is exact

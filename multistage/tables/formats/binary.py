@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import lines
 from multistage.tables.formats.files import File, damaged

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 from multistage.tables.formats.files import File
 

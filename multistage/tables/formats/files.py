@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 
 PathLike = str | os.PathLike[str]

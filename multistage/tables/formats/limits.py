@@ -1,6 +1,6 @@
 """How large an input may be. docs/data.md states the same figures."""
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 SIDE = 16_384  # rows, and columns, of a table; Eora26 has 4,915 and 6,055
 CELLS = SIDE * SIDE

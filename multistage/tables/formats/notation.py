@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 
 _SPACING = " '’"
 

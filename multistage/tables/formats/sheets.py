@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 
 # A line of text stays whole for as long as possible, since splitting it costs more than parsing it.

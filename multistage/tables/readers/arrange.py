@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multistage.errors import InputError, listing
+from multistage.core.errors import InputError, listing
 from multistage.tables.formats.decoding import require_decoded
 from multistage.tables.readers.grid import Grid
 from multistage.tables.readers.labels import ACCOUNT, ACCOUNT_HINT, FINAL_USE, WORLD, Key, Label, country_key

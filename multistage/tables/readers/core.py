@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multistage.errors import InputError, listing
+from multistage.core.errors import InputError, listing
 from multistage.tables.formats.notation import is_number, not_a_number
 from multistage.tables.readers.arrange import Arrangement, arrange
 from multistage.tables.readers.grid import Grid, Options

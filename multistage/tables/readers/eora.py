@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from multistage.errors import InputError, listing
+from multistage.core.errors import InputError, listing
 from multistage.tables.formats import limits
 from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.decoding import tidy

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from multistage.errors import InputError, listing
+from multistage.core.errors import InputError, listing
 from multistage.tables.readers.labels import Label
 
 

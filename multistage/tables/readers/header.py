@@ -11,12 +11,12 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from multistage.errors import InputError
-from multistage.tables.countries import is_country
+from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.notation import is_number
 from multistage.tables.formats.sheets import Sheet
+from multistage.tables.geography.countries import is_country
 from multistage.tables.readers.labels import Key, Label, country_key, pair_label, split_label
 
 _HEAD = 60  # rows that are looked at

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from multistage.tables.countries import is_country, standard_code
+from multistage.tables.geography.countries import is_country, standard_code
 
 Key = tuple[str, str]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from multistage.errors import InputError
+from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.sheets import Record, Sheet

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistage.checks import labels, numbers
-from multistage.errors import InputError, listing
+from multistage.core.checks import labels, numbers
+from multistage.core.errors import InputError, listing
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.sheets import frame_sheet

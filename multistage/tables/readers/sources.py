@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Callable, Mapping
 
-from multistage.errors import InputError, listing, unknown
+from multistage.core.errors import InputError, listing, unknown
 from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.files import File
 from multistage.tables.formats.sheets import Sheet

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from multistage.tables.balance import TOLERANCE, relative_gap
-from multistage.tables.countries import is_country
+from multistage.tables.geography.countries import is_country
 from multistage.tables.readers.labels import FINAL_USE, TOTAL_HINT, country_key, item_key
 from multistage.tables.table import WorldTable
 

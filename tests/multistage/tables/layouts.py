@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 from multistage import WorldTable
-from multistage.tables.countries import known_countries, standard_code
+from multistage.tables.geography.countries import known_countries, standard_code
 
 FIVE_USES = ("HFCE", "NPISH", "GGFC", "GFCF", "INVNT")
 

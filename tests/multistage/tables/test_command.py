@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from multistage import InputError, WorldTable, example_table, read_table
-from multistage.tables.distances import distances_for
+from multistage.tables.geography.distances import distances_for
 from tests.multistage.tables import layouts as L
 
 SICK = """row,USA_a,USA_b,DEU_a,DEU_b,USA_INVNT,DEU_INVNT,OUTPUT

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from multistage import InputError, WorldTable, read_table
-from multistage.tables.countries import known_countries
-from multistage.tables.distances import distances_for
+from multistage.tables.geography.countries import known_countries
+from multistage.tables.geography.distances import distances_for
 from multistage.tables.labor import labor_for
 
 

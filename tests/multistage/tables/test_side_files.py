@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from multistage import InputError
-from multistage.scenario_file import read_scenario
-from multistage.tables.distances import distances_for
+from multistage.scenarios.files import read_scenario
+from multistage.tables.geography.distances import distances_for
 from multistage.tables.labor import labor_for
 from multistage.tables.text import numeric_column, read_frame, read_text
 from tests.multistage.tables import layouts as L

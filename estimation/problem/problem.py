@@ -1,0 +1,156 @@
+"""An estimation problem: the data and the settings, and the arrays that the jitted functions take."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.problem.specification import Layout, Specification, specify
+from estimation.problem.targets import Targets
+from estimation.search.guess import gravity_guess
+from multistage.core.errors import InputError
+from multistage.models.johnson_moxnes.economy import Economy
+from multistage.models.johnson_moxnes.markets import Primitives
+from multistage.sourcing.conditions import Kernel
+from multistage.sourcing.distribution import FRECHET, Distribution
+from multistage.sourcing.simulators import Simulator, kernel_for
+
+# The best fit may have a country make none of a stage. Its log technology then runs off to where the gradient
+# vanishes whether or not that is a minimum, so it is kept this close to the gravity guess.
+_TECHNOLOGY_RANGE = 12.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The choices that ``estimate`` documents, as JSON values."""
+
+    stages: int
+    tie_upstream: bool
+    separate_costs: bool
+    importer_effects_non: bool
+    fixed: dict[str, float]
+    weights: str
+    home_shares: bool
+    cluster: str | None  # None: no standard errors
+    method: str
+    max_evaluations: int
+
+
+class Arrays(NamedTuple):
+    """All that the moments depend on, besides the parameters and the draws."""
+
+    economy: Primitives  # its technology and costs are placeholders
+    layout: Layout
+    log_wage: np.ndarray
+    final_spending: np.ndarray
+    log_shares: np.ndarray  # [flow, source, destination] in the data; zero where left out
+    root_weights: np.ndarray  # likewise
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """What is to be fitted, and how."""
+
+    countries: tuple[str, ...]
+    targets: Targets
+    labor: np.ndarray  # [country], in units that make the first country's wage one
+    distances: np.ndarray  # [source, destination]
+    covariates: Mapping[str, np.ndarray]
+    weights: np.ndarray  # [flow, source, destination]; zero for a cell that is not a moment
+    simulator: Simulator
+    settings: Settings
+    distribution: Distribution = FRECHET
+
+    @functools.cached_property
+    def specification(self) -> Specification:
+        settings = self.settings
+        return specify(
+            self.countries,
+            settings.stages,
+            self.distances,
+            self.covariates,
+            tie_upstream=settings.tie_upstream,
+            separate_costs=settings.separate_costs,
+            importer_effects_non=settings.importer_effects_non,
+            fixed=settings.fixed,
+        )
+
+    @property
+    def used(self) -> np.ndarray:
+        """Which cells [flow, source, destination] are moments."""
+        return self.weights > 0
+
+    @functools.cached_property
+    def arrays(self) -> Arrays:
+        targets, layout = self.targets, self.specification.layout
+        pairs = np.zeros_like(layout.regressors[:, 0])
+        economy = Primitives(
+            log_technology=pairs[:, 0],
+            log_costs=pairs,
+            tariffs=pairs,
+            input_share=targets.input_share,
+            composite_share=targets.composite_share,
+            final_share=targets.final_share,
+            shape=targets.shape,
+            labor=self.labor,
+            trade_balance=targets.value_added - targets.final_spending,
+        )
+        log_shares = np.log(np.where(self.used, targets.shares, 1))
+        log_wage = np.log(targets.value_added / self.labor)
+        return Arrays(economy, layout, log_wage, targets.final_spending, log_shares, np.sqrt(self.weights))
+
+    @functools.cached_property
+    def guess(self) -> tuple[np.ndarray, np.ndarray]:
+        """Parameters and a state to start from."""
+        return gravity_guess(self.targets, self.specification.layout, self.used, self.arrays.log_wage)
+
+    def constraints(self, upstream_range: float = _TECHNOLOGY_RANGE) -> tuple[np.ndarray, np.ndarray]:
+        """``rows`` and ``floor`` such that the free parameters ``x`` must meet ``rows @ x >= floor``."""
+        specification = self.specification
+        free, costs = specification.free, specification.constraints
+        rows, floor = costs[:, free], -costs @ np.nan_to_num(specification.fixed)
+        movable = rows.any(axis=1)
+        if (floor[~movable] > 0).any():
+            raise InputError(
+                "The fixed values put a trade cost below one, or a distance elasticity below zero. "
+                "Log costs and distance elasticities must be at least zero."
+            )
+        box = np.eye(free.sum())[np.isin(np.flatnonzero(free), specification.layout.technology)]
+        centre = box @ self.guess[0][free]
+        upstream = box @ np.isin(np.flatnonzero(free), specification.layout.technology[:-2])
+        reach = np.where(upstream, upstream_range, _TECHNOLOGY_RANGE)
+        return (
+            np.concatenate([rows[movable], box, -box]),
+            np.concatenate([floor[movable], centre - reach, -centre - reach]),
+        )
+
+    def kernel(self, simulator: Simulator | None = None) -> Kernel:
+        """The kernel of the problem's simulator, or of another at the same size."""
+        return kernel_for(
+            simulator or self.simulator, len(self.countries), self.settings.stages, self.distribution
+        )
+
+    def economy(self, values: np.ndarray) -> Economy:
+        """The economy at the parameter vector ``values``."""
+        targets, layout = self.targets, self.specification.layout
+        technology = np.exp(np.append(values, 0)[layout.technology])
+        costs = np.exp(np.maximum(layout.log_costs(values), 0))  # a cost on its bound may be off by rounding
+        return Economy(
+            countries=self.countries,
+            technology=technology[:-1],
+            technology_non=technology[-1],
+            trade_costs=costs[:-1],
+            trade_costs_non=costs[-1],
+            labor=self.labor,
+            wages=targets.value_added / self.labor,
+            input_share=targets.input_share[:-1],
+            input_share_non=targets.input_share[-1],
+            composite_share=targets.composite_share,
+            final_share=targets.final_share,
+            shape=targets.shape,
+            trade_balance=targets.value_added - targets.final_spending,
+            simulator=self.simulator,
+            distribution=self.distribution,
+        )

@@ -1,0 +1,95 @@
+"""How much each moment counts in the objective."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.problem.targets import FLOWS, Targets
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError, choose, listing
+from multistage.tables.geography.countries import find_country
+from multistage.tables.geography.distances import Attached
+from multistage.tables.text import numeric_column, read_text
+
+SCHEMES = ("identity", "flow", "trade", "two-step")
+
+
+def moment_weights(targets: Targets, countries: Sequence[str], weights: Any, home_shares: bool) -> Attached:
+    """Weights [flow, source, destination] that average one over the moments, and are zero elsewhere.
+
+    ``two-step`` gives those of its first step.
+    """
+    usable = (targets.flows > 0) & (home_shares | ~np.eye(len(countries), dtype=bool))
+    scheme = weights.lower() if isinstance(weights, str) else None
+    if scheme in ("identity", "two-step"):
+        found = Attached(np.ones(usable.shape), scheme)
+    elif scheme == "flow":
+        found = Attached(1 / np.maximum(usable.sum(axis=(1, 2), keepdims=True), 1), scheme)
+    elif scheme == "trade":
+        found = Attached(targets.flows, scheme)
+    elif isinstance(weights, Mapping):
+        given = {choose("flow", flow, FLOWS): weight for flow, weight in weights.items()}
+        by_flow = numbers("weights", [given.get(flow, 1) for flow in FLOWS], (3,), at_least=0)
+        found = Attached(
+            by_flow[:, None, None], ",".join(f"{f}={w:g}" for f, w in zip(FLOWS, by_flow, strict=True))
+        )
+    elif isinstance(weights, pd.DataFrame | str | os.PathLike):
+        if scheme and not os.path.exists(weights) and not os.path.splitext(scheme)[1]:
+            choose("weighting scheme", scheme, SCHEMES)
+        found = _from_rows(weights, countries, usable)
+    else:
+        found = Attached(numbers("weights", weights, usable.shape, at_least=0), "array")
+    values = np.where(usable, found.values, 0)
+    if not values.any():
+        raise InputError(
+            "No import share is both positive and given a positive weight: there is nothing to fit."
+        )
+    return found._replace(values=values / values[values > 0].mean())
+
+
+def efficient_weights(residuals: np.ndarray, log_shares: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Second-step weights: one over the variance that a moment's flow and fitted size predict.
+
+    There is one observation of each moment, so its own squared residual would not do. All arguments are
+    [flow, source, destination].
+    """
+    flow, source, destination = np.nonzero(used)
+    foreign = source != destination
+    design = np.column_stack([np.eye(3)[flow], ~foreign, log_shares[used] * foreign])
+    squares = residuals[used] ** 2 + 1e-12
+    # A gamma regression with a log link, by Fisher scoring.
+    log_variance = np.full(len(squares), np.log(squares.mean()))
+    for _ in range(50):
+        step = design @ np.linalg.lstsq(design, squares * np.exp(-log_variance) - 1, rcond=None)[0]
+        log_variance += step / max(1, np.abs(step).max())
+    weights = np.zeros(used.shape)
+    weights[used] = np.exp(-log_variance) / np.exp(-log_variance).mean()
+    return weights
+
+
+def _from_rows(source: Any, countries: Sequence[str], usable: np.ndarray) -> Attached:
+    if isinstance(source, pd.DataFrame):
+        frame, name, checksum = source.reset_index(drop=True), "DataFrame", None
+    else:
+        file = read_text(source)
+        frame, name, checksum = file.frame(), file.name, file.checksum
+    if not {"flow", "exporter", "importer", "weight"} <= set(frame):
+        raise InputError(
+            f"{name} needs the columns flow, exporter, importer and weight, but has {listing(frame)}."
+        )
+    cells = [
+        frame["flow"].map({x: FLOWS.index(choose("flow", x, FLOWS, name)) for x in frame["flow"].unique()})
+    ]
+    for end in (frame["exporter"], frame["importer"]):
+        cells.append(end.map({x: countries.index(find_country(x, countries, name)) for x in end.unique()}))
+    if (twice := pd.concat(cells, axis=1).duplicated()).any():
+        raise InputError(f"{name}, line {twice.idxmax()}: this moment already has a weight. Keep one.")
+    values = np.full(usable.shape, np.nan)
+    values[tuple(cell.to_numpy(int) for cell in cells)] = numeric_column(frame, "weight", name)
+    if (lacking := np.argwhere(usable & ~(values >= 0))).size:
+        names = listing(f"{FLOWS[f]} {countries[i]}-{countries[j]}" for f, i, j in lacking)
+        raise InputError(f"{name} has no weight of zero or more for {names}. Give 0 to leave a moment out.")
+    return Attached(values, name, checksum)

@@ -1,0 +1,1 @@
+"""A fit: its tables, its summary and its files."""

@@ -1,0 +1,154 @@
+"""The search for the minimum of the simulated objective, under linear constraints."""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from estimation.problem.moments import LIMITS, Fitted, objective_and_gradient
+from estimation.problem.problem import Problem
+from estimation.search.region import Region
+from estimation.search.start import Start
+from multistage.core.errors import ConvergenceError
+from multistage.core.results import Progress
+from multistage.core.runtime import to_numpy
+from multistage.sourcing.conditions import Kernel
+
+# The search ends when the next Newton step is this short, in standard errors. The paper's simulator takes
+# a hard minimum of prices, so its gradient jumps, and cannot be brought as close to zero.
+TOLERANCES = {"logit": 1e-3, "paper": 0.2}
+
+
+class Point(NamedTuple):
+    """One evaluation of the objective."""
+
+    z: np.ndarray
+    values: np.ndarray
+    objective: float
+    gradient: np.ndarray  # over all parameters
+    remaining: float  # the length of the feasible Newton step, in standard errors
+    fitted: Fitted
+
+
+class Outcome(NamedTuple):
+    """Where a search ended."""
+
+    point: Point
+    evaluations: int
+    converged: bool
+
+
+def evaluate(
+    problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, inverse: np.ndarray
+) -> tuple[float, np.ndarray, Fitted]:
+    """The objective and its gradient. The objective is infinite where the model cannot be solved."""
+    (objective, fitted), gradient = to_numpy(
+        objective_and_gradient(values, problem.arrays, kernel, state, inverse)
+    )
+    solved = fitted.error <= LIMITS.tolerance and np.isfinite(objective) and np.isfinite(gradient).all()
+    return float(objective) if solved else np.inf, gradient, fitted
+
+
+def search(problem: Problem, start: Start, progress: Progress | None = None) -> Outcome:
+    """Minimise the simulated objective from ``start``, preconditioned by its curvature."""
+    objective = _Objective(problem, start, progress)
+    z = np.zeros(len(objective.region.origin))
+    with contextlib.suppress(_Stop):
+        lowest = np.inf
+        objective(z)
+        while objective.best is not None and objective.best.objective < lowest:
+            lowest = objective.best.objective  # a method that gives up is restarted while that helps
+            METHODS[problem.settings.method](objective, objective.best.z)
+    if objective.best is None:
+        raise ConvergenceError("The simulated model cannot be solved at the start. Try more draws.")
+    return Outcome(objective.best, objective.count, objective.best.remaining <= objective.tolerance)
+
+
+class _Stop(Exception):
+    """The search has converged, or has used up its evaluations."""
+
+
+class _Objective:
+    """The objective in the region's coordinates. It keeps the best point, and decides when to stop."""
+
+    def __init__(self, problem: Problem, start: Start, progress: Progress | None) -> None:
+        specification = problem.specification
+        self.problem, self.start, self.progress = problem, start, progress
+        self.kernel = problem.kernel()
+        self.region = Region(start.values[specification.free], start.curvature, *problem.constraints())
+        self.tolerance = TOLERANCES[problem.simulator.name]
+        self.best: Point | None = None
+        self.count = 0
+
+    def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        specification, best = self.problem.specification, self.best
+        if best is not None and np.array_equal(z, best.z):
+            return best.objective, best.gradient[specification.free] @ self.region.basis
+        values = specification.complete(self.region.point(z))
+        near, state = (
+            (self.start.values, self.start.state) if best is None else (best.values, best.fitted.state)
+        )
+        state = state + (values - near) @ self.start.state_slopes
+        objective, gradient, fitted = evaluate(self.problem, self.kernel, values, state, self.start.inverse)
+        self.count += 1
+        slope = np.zeros_like(z)
+        if np.isfinite(objective):
+            slope = gradient[specification.free] @ self.region.basis
+            variance = max(objective / self.problem.used.sum(), 1e-8)
+            remaining = np.linalg.norm(self.region.project(z - slope)[0] - z) / np.sqrt(2 * variance)
+            done = remaining <= self.tolerance
+            if best is None or objective < best.objective + done * variance * self.tolerance**2:
+                self.best = best = Point(z.copy(), values, objective, gradient, float(remaining), fitted)
+        if best is not None and self.progress:
+            self.progress(
+                f"Evaluation {self.count}: objective {best.objective:,.3f}, "
+                f"{best.remaining:.1g} standard errors to go"
+            )
+        if (
+            best is None
+            or best.remaining <= self.tolerance
+            or self.count >= self.problem.settings.max_evaluations
+        ):
+            raise _Stop
+        return min(objective, 1e3 * (1 + best.objective)), slope
+
+
+def _slsqp(objective: _Objective, z: np.ndarray) -> None:
+    """SciPy's sequential quadratic programming, whose BFGS matrix starts at the identity."""
+    rows, floor = objective.region.rows, objective.region.floor
+    constraint = {"type": "ineq", "fun": lambda z: rows @ z - floor, "jac": lambda _: rows}
+    options = {"ftol": 1e-20, "maxiter": objective.problem.settings.max_evaluations}
+    optimize.minimize(
+        objective, z, jac=True, method="SLSQP", constraints=[constraint][: len(rows)], options=options
+    )
+
+
+def _lbfgs(objective: _Objective, z: np.ndarray) -> None:
+    """optax's L-BFGS on the face of the constraints that bind, with projected backtracking."""
+    import jax
+    import optax
+
+    region, method = objective.region, optax.scale_by_lbfgs(memory_size=20, scale_init_precond=False)
+    update = jax.jit(method.update)
+    value, slope = objective(z)
+    face = None
+    while True:
+        projected, pushing = region.project(z - slope)
+        if face is None or not np.array_equal(pushing, face):
+            face, memory = pushing, method.init(z)
+            normals = linalg.orth(region.rows[face].T)
+        along, memory = update(slope - normals @ (normals.T @ slope), memory, z)  # type: ignore[arg-type]
+        step = normals @ (normals.T @ (projected - z)) - np.asarray(along)
+        for _ in range(12):
+            trial = region.project(z + step)[0]
+            new_value, new_slope = objective(trial)
+            if new_value < value + 1e-4 * min(slope @ (trial - z), 0):
+                break
+            step = step / 3
+        else:
+            return
+        z, value, slope = trial, new_value, new_slope
+
+
+METHODS = {"scipy": _slsqp, "optax": _lbfgs}

@@ -1,0 +1,92 @@
+"""The start of the search: the optimum of the closed form, by Gauss-Newton from a gravity guess."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.problem.moments import LIMITS, Slopes, slopes, slopes_hastily, solve_hastily
+from estimation.problem.problem import Problem
+from estimation.search.region import Region
+from multistage.core.errors import ConvergenceError
+from multistage.core.runtime import require_memory, to_numpy
+from multistage.sourcing.conditions import Kernel
+
+_STEPS = 60
+_LONGEST_STEP = 2.0  # in logs
+# The closed form lets a small exporter's upstream technology run to zero where the simulated model does
+# not, and the way back is flat and slow. So the start stays this close to the gravity guess.
+_REACH = 4.0
+
+
+class Start(NamedTuple):
+    """A point, with the local model of the objective and of the state around it."""
+
+    values: np.ndarray
+    state: np.ndarray
+    state_slopes: np.ndarray  # [parameter, state]
+    inverse: np.ndarray
+    curvature: np.ndarray  # the Gauss-Newton Hessian over the free parameters
+
+
+def weighted_jacobian(problem: Problem, found: Slopes) -> np.ndarray:
+    """Derivatives of the weighted residuals [moment, free parameter]."""
+    flat = np.asarray(found.log_shares).reshape(len(found.state), -1)
+    jacobian = flat[np.ix_(problem.specification.free, problem.used.ravel())]
+    jacobian *= problem.arrays.root_weights[problem.used]
+    return jacobian.T
+
+
+def linearise(
+    problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, *, once: bool = False
+) -> tuple[Start, np.ndarray]:
+    """The local model at a solved point, and its weighted Jacobian. ``once``: no more will follow."""
+    small = once and len(values) * kernel.cells(len(problem.countries)) < 1e7
+    found = to_numpy((slopes_hastily if small else slopes)(values, problem.arrays, kernel, state))  # type: ignore[arg-type]
+    jacobian = weighted_jacobian(problem, found)
+    start = Start(
+        values, state, np.asarray(found.state), np.asarray(found.inverse), 2 * jacobian.T @ jacobian
+    )
+    return start, jacobian
+
+
+def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps: int = _STEPS) -> Start:
+    """Minimise the closed form's objective, from ``values`` or from a gravity guess."""
+    arrays, specification, kernel = problem.arrays, problem.specification, problem.kernel().closed_form()
+    require_memory(5 * len(specification.names) * problem.used.size, "The derivatives of the moments")
+    free, constraints = specification.free, problem.constraints(_REACH)
+    guess, state = problem.guess
+    guess = (guess if values is None else values)[free]
+    region = Region(guess, np.eye(len(guess)), *constraints)
+    values = specification.complete(region.point(region.project(0 * guess)[0]))
+
+    def residuals(
+        values: np.ndarray, state: np.ndarray, inverse: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        fitted = to_numpy(solve_hastily(values, arrays, kernel, state, inverse))
+        gaps = (arrays.root_weights * (fitted.log_shares - arrays.log_shares))[problem.used]
+        return (gaps if fitted.error <= LIMITS.tolerance else gaps + np.inf), fitted.state
+
+    gaps, state = residuals(values, state, np.eye(len(state)))
+    if not np.isfinite(gaps).all():
+        raise ConvergenceError("Prices could not be solved at the start. Check any fixed or starting values.")
+    damping = 1e-3
+    while True:
+        start, jacobian = linearise(problem, kernel, values, state)
+        gradient, objective = 2 * gaps @ jacobian, gaps @ gaps
+        del jacobian  # the largest array of an estimation; do not hold two
+        while steps > 0:
+            # Levenberg-Marquardt: damp the step until it is short enough and goes downhill.
+            region = Region(values[free], start.curvature + damping * np.eye(len(gradient)), *constraints)
+            z = region.project(-gradient @ region.basis)[0]
+            if z @ z <= 1e-2 * max(objective / len(gaps), 1e-8):  # a tenth of a standard error
+                return start
+            trial = specification.complete(region.point(z))
+            if np.abs(trial - values).max() <= _LONGEST_STEP:
+                steps -= 1
+                moved = residuals(trial, state + (trial - values) @ start.state_slopes, start.inverse)
+                if moved[0] @ moved[0] < objective:
+                    values, (gaps, state), damping = trial, moved, damping / 10
+                    break
+            damping = max(4 * damping, 1e-4)
+        else:
+            return start

@@ -1,0 +1,6 @@
+from experiments.de_gortari.autarky import autarky as autarky
+from experiments.de_gortari.autarky_result import AutarkyBounds as AutarkyBounds
+from experiments.de_gortari.counterfactual import counterfactual as counterfactual
+from experiments.de_gortari.counterfactual_result import CounterfactualBounds as CounterfactualBounds
+from experiments.de_gortari.value_added import value_added as value_added
+from experiments.de_gortari.value_added_result import ValueAddedBounds as ValueAddedBounds

@@ -1,0 +1,159 @@
+"""Confidence bands: the uncertainty of a fit, carried to the outcomes of an experiment."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import jax
+import numpy as np
+
+from estimation.inference.bootstrap import fingerprint, replicate
+from estimation.inference.uncertainty import Z_95
+from estimation.jobs import run_jobs
+from estimation.results.fit import Fit
+from experiments.johnson_moxnes.source import Subject
+from multistage.core.checks import whole
+from multistage.core.errors import ConvergenceError, InputError, choose
+from multistage.core.runtime import AnyArray, float64
+from multistage.core.storage import PathLike
+from multistage.models.johnson_moxnes.clearing import World
+from multistage.sourcing.simulators import Logit
+
+METHODS = ("delta", "bootstrap")
+_PARTS = ("std_error", "lower", "upper")
+
+
+@dataclasses.dataclass(frozen=True)
+class Bands:
+    """A checked request for bands."""
+
+    method: str
+    fit: Fit
+    replications: int
+    seed: int
+    executor: Executor | None
+    checkpoint: PathLike | None
+    progress: Callable[[str], None]
+
+    @classmethod
+    def checked(
+        cls, method: str | None, subject: Subject, replications: int, seed: int, *running: Any
+    ) -> "Bands | None":
+        """``None`` if no bands are wanted. ``running`` holds the last three attributes."""
+        if method is None:
+            return None
+        if subject.fit is None:
+            raise InputError("Bands come from a fit's uncertainty. Pass the fit itself, not its economy.")
+        check_method(method, subject.fit._uncertainty is not None)
+        counts = whole("replications", replications, 2), whole("seed", seed, 0)
+        return cls(method.strip().lower(), subject.fit, *counts, *running)
+
+    def around(
+        self,
+        estimate: np.ndarray,
+        world: World,
+        pieces: Sequence[Callable[[World], AnyArray]],
+        outcome: functools.partial[np.ndarray],
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Standard errors, lower and upper ends [3, ...] of ``estimate``, and a record of the method.
+
+        The delta method differentiates ``pieces``, whose vectors make up the estimate. The bootstrap calls
+        ``outcome`` on other economies; its keywords must be JSON values.
+        """
+        record: dict[str, Any] = {"method": self.method}
+        if self.method == "delta":
+            error = self._delta(world, pieces).reshape(estimate.shape)
+            bands = np.stack([error, estimate - Z_95 * error, estimate + Z_95 * error])
+        else:
+            draws = self._bootstrap(outcome, np.isfinite(estimate))
+            bands = np.stack([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
+            record |= {
+                "replications": len(draws),
+                "failed": self.replications - len(draws),
+                "seed": self.seed,
+            }
+            uncertainty = self.fit._uncertainty
+            record["unidentified"] = None if uncertainty is None else len(uncertainty.flat)
+        record["missing"] = int((np.isnan(bands[0]) & np.isfinite(estimate)).sum())
+        return np.where(np.isfinite(estimate), bands, np.nan), record
+
+    def _delta(self, world: World, pieces: Sequence[Callable[[World], AnyArray]]) -> np.ndarray:
+        problem, uncertainty = self.fit._problem, self.fit._uncertainty
+        assert uncertainty is not None
+        if isinstance(problem.simulator, Logit):  # noise in a derivative is a second-order matter for a band
+            few = max(32 * len(problem.countries) * (problem.settings.stages - 1) ** 3, 1024)
+            world = world._replace(kernel=problem.kernel(dataclasses.replace(problem.simulator, draws=few)))
+
+        def at(values: AnyArray) -> World:
+            return world._replace(economy=problem.specification.layout.apply(values, world.economy))
+
+        rows = []
+        for number, piece in enumerate(pieces, 1):
+            self.progress(f"Bands by the delta method ({number} of {len(pieces)})")
+            found, pull = jax.vjp(lambda x, piece=piece: piece(at(x)), self.fit._solution.values)
+            rows += [np.asarray(pull(unit)[0]) for unit in np.eye(len(found))]
+        return uncertainty.std_error(np.array(rows).T.__rmatmul__)
+
+    def _bootstrap(self, outcome: functools.partial[np.ndarray], wanted: np.ndarray) -> np.ndarray:
+        done = run_jobs(
+            _replication,
+            {str(number): (self.fit, number, self.seed, outcome) for number in range(self.replications)},
+            executor=self.executor,
+            checkpoint=self.checkpoint,
+            identity={"fit": fingerprint(self.fit), "seed": self.seed, **outcome.keywords},
+            progress=self.progress,
+        )
+        draws = [job["outcome"] for job in done.values() if job and np.isfinite(job["outcome"][wanted]).all()]
+        if len(draws) < max(2, 0.9 * self.replications):
+            raise ConvergenceError(
+                f"Only {len(draws)} of {self.replications} bootstrap replications converged, too few for "
+                "bands. Use the delta method, or a milder experiment."
+            )
+        return np.array(draws)
+
+
+def check_method(method: str | None, standard_errors: bool) -> None:
+    """Refuse an unknown method, and the delta method for a fit without ``standard_errors``."""
+    if method is not None and choose("kind of bands", method, METHODS) == "delta" and not standard_errors:
+        raise InputError("The delta method needs standard errors. Estimate with them, or use the bootstrap.")
+
+
+@float64
+def _replication(fit: Fit, number: int, seed: int, outcome: Callable[[Any], np.ndarray]) -> dict[str, Any]:
+    values = replicate(fit, number, seed)
+    try:
+        return {} if values is None else {"outcome": outcome(fit._problem.economy(values))}
+    except ConvergenceError:
+        return {}
+
+
+def band_columns(names: Sequence[str], bands: np.ndarray | None) -> dict[str, np.ndarray]:
+    """``name_std_error``, ``name_lower`` and ``name_upper`` from ``bands`` [3, row, name], if any."""
+    if bands is None:
+        return {}
+    return {f"{name}_{part}": bands[p, :, n] for n, name in enumerate(names) for p, part in enumerate(_PARTS)}
+
+
+def band_notes(record: dict[str, Any] | None) -> list[str]:
+    """How the bands were made, and what they lack."""
+    if record is None:
+        return []
+    notes = ["Bands are pointwise 95% intervals, by the delta method."]
+    if record["method"] == "bootstrap":
+        notes = [f"Bands are pointwise 95% percentile intervals of {record['replications']} replications."]
+        if record["failed"]:
+            notes.append(f"{record['failed']} more replications did not converge, and are left out.")
+        if record["unidentified"]:
+            notes.append(
+                f"The data do not identify {record['unidentified']} directions in the parameters, and no "
+                "replication shows that. Bands on whatever follows them are too narrow: compare the delta "
+                "method's."
+            )
+    if record["missing"]:
+        notes.append(
+            f"{record['missing']} values have no band: they follow parameters that the data do not identify, "
+            "or their derivative did not converge."
+        )
+    return notes

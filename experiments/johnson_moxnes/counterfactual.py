@@ -1,0 +1,151 @@
+"""Counterfactuals: a scenario in the multistage model, beside the roundabout model's answer."""
+
+import functools
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from experiments.johnson_moxnes.bands import Bands
+from experiments.johnson_moxnes.counterfactual_result import Counterfactual
+from experiments.johnson_moxnes.measures import exports_by_use, log_real_changes, measure, twin_record
+from experiments.johnson_moxnes.source import Source, floored, subject_of, with_costs
+from multistage.core.errors import InputError
+from multistage.core.runtime import AnyArray, float64, on_device, to_numpy
+from multistage.core.storage import PathLike
+from multistage.models.changes import TOLERANCE
+from multistage.models.johnson_moxnes.clearing import Cleared, World, clear
+from multistage.models.johnson_moxnes.economy import Economy, primitives
+from multistage.models.johnson_moxnes.equilibrium import Equilibrium, after_change, solve_equilibrium
+from multistage.models.johnson_moxnes.markets import Primitives
+from multistage.models.johnson_moxnes.roundabout import solve_twin
+from multistage.models.johnson_moxnes.world_table import activities
+from multistage.scenarios.files import read_scenario
+from multistage.scenarios.shocks import Scenario, Shocks
+
+_MOVES = 1000  # chains kept in the result; `before.chains` and `after.chains` have them all
+
+
+@float64
+def counterfactual(
+    economy: Source,
+    scenario: Mapping[str, Any] | PathLike,
+    *,
+    balanced: bool = True,
+    floor: bool = True,
+    bands: str | None = None,
+    replications: int = 200,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    device: str = "auto",
+    progress: Callable[[str], None] | None = None,
+) -> Counterfactual:
+    """Compare the equilibria before and after changes in trade costs, tariffs or technology.
+
+    Args:
+        economy: An ``Economy``, a fit, or a run's folder.
+        scenario: A TOML file, or a mapping with its keys; see docs/counterfactuals.md.
+
+    The other arguments are those of ``sweep``.
+
+    Raises:
+        ConvergenceError: If either equilibrium was not found.
+    """
+    subject, show = subject_of(economy), progress or (lambda _: None)
+    plan = read_scenario(scenario)
+    shocks = _shocks(subject.economy, plan)
+    banding = Bands.checked(bands, subject, replications, seed, executor, checkpoint, show)
+    with on_device(device):
+        show("Solving the two equilibria")
+        before, after = _solve(subject.economy, shocks, balanced, floor)
+        world = before._world
+        chosen = twin_record(measure(world.economy, before._root.value).scalars, world.economy.shape)
+        elasticity: AnyArray = np.float64(chosen["roundabout_elasticity"])
+        twin = to_numpy(solve_twin(world.economy, before._root.value, elasticity, after._world.economy)[0])
+        twin_solved = bool(twin.error <= TOLERANCE)
+        other, valid = twin.value, 1 if twin_solved else np.nan
+        arrays = {
+            "welfare": np.asarray(_percent_changes(before._root.value, after._root.value)),
+            "wage": 100 * (after.wages / before.wages - 1),
+            "price": 100 * (after.prices / before.prices - 1),
+            "tariff_revenue": 100 * after.tariff_revenue / (after.wages * world.economy.labor),
+            "flows": np.stack([before.flows, after.flows]),
+            "twin_welfare": valid
+            * 100
+            * np.expm1([other.log_wage - other.log_price, other.log_real_spending]),
+            "twin_flows": valid * other.flows.sum(axis=1),
+            **(_chains(before, after) if subject.economy.stages > 1 else {}),
+        }
+        settings: dict[str, Any] = {
+            "scenario": dict(plan.source),
+            "balanced": bool(balanced),
+            "floor": bool(floor),
+        }
+        about: dict[str, Any] = {
+            **subject.record,
+            "name": plan.name,
+            "changes": [str(change) for change in plan.changes],
+            **settings,
+            "costs_at_floor": int(floor * floored(world.economy, shocks.log_costs[:, 0])),
+            **chosen,
+            "roundabout_converged": twin_solved,
+            "bands": None,
+        }
+        if banding:
+            local = functools.partial(_local, (before._root.x, after._root.x), shocks, floor)
+            whole = functools.partial(_whole, **settings)
+            arrays["bands"], about["bands"] = banding.around(arrays["welfare"], world, [local], whole)
+    return Counterfactual(arrays, about, (before, after))
+
+
+def _shocks(economy: Economy, plan: Scenario) -> Shocks:
+    for change in plan.changes:
+        if change.uses:
+            raise InputError(
+                f"{change.where}: in the multistage model, inputs and final goods of one stage face the same "
+                "cost. Select by stage instead of by use."
+            )
+    names = activities(economy.stages)
+    return plan.shocks(economy.countries, names, names[:-1], primitives(economy).tariffs[:, None])
+
+
+def _changed(economy: Primitives, shocks: Shocks, floor: bool) -> Primitives:
+    return with_costs(economy, shocks.log_costs[:, 0], floor)._replace(
+        tariffs=shocks.tariffs[:, 0],
+        log_technology=economy.log_technology + economy.shape * shocks.log_productivity,
+    )
+
+
+def _solve(economy: Economy, shocks: Shocks, balanced: bool, floor: bool) -> tuple[Equilibrium, Equilibrium]:
+    before = solve_equilibrium(economy, balanced=balanced)
+    return before, after_change(before, _changed(before._world.economy, shocks, floor))
+
+
+def _percent_changes(before: Cleared, after: Cleared) -> AnyArray:
+    """The real wage and real spending, [country, 2]."""
+    return 100 * jnp.expm1(log_real_changes(before, after)).T
+
+
+def _chains(before: Equilibrium, after: Equilibrium) -> dict[str, np.ndarray]:
+    both, home = np.stack([before.chains, after.chains]), np.arange(len(before.countries))
+    moved = np.abs(both[1] - both[0])
+    moved[home, home, home] = -1  # wholly domestic
+    largest = np.argsort(-moved.ravel(), kind="stable")[: min(_MOVES, moved.size - len(home))]
+    return {
+        "chain_countries": np.array(np.unravel_index(largest, moved.shape)),
+        "chain_values": both.reshape(2, -1)[:, largest],
+        "exports": np.stack([exports_by_use(chains).sum(axis=2) for chains in both]),
+    }
+
+
+def _local(states: tuple[AnyArray, AnyArray], shocks: Shocks, floor: bool, world: World) -> AnyArray:
+    after = clear(world._replace(economy=_changed(world.economy, shocks, floor)), states[1])
+    return _percent_changes(clear(world, states[0]).value, after.value).ravel()
+
+
+def _whole(economy: Economy, scenario: Mapping[str, Any], balanced: bool, floor: bool) -> np.ndarray:
+    before, after = _solve(economy, _shocks(economy, read_scenario(scenario)), balanced, floor)
+    return np.asarray(_percent_changes(before._root.value, after._root.value))

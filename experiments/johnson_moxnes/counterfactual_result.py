@@ -1,0 +1,139 @@
+"""A counterfactual as tables."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from experiments.derived import Derived
+from experiments.johnson_moxnes.bands import band_columns, band_notes
+from experiments.johnson_moxnes.measures import USES
+from multistage.core.errors import InputError
+from multistage.core.results import Summary, long_frame
+from multistage.models.johnson_moxnes.equilibrium import Equilibrium
+from multistage.models.johnson_moxnes.world_table import activities
+from multistage.scenarios.shocks import MANUFACTURING, OTHERS
+
+_TABLES = ("welfare", "flows", "sector_flows", "chains", "exports_by_use")
+FILES = (*(f"{name}.csv" for name in _TABLES), "counterfactual.npz", "counterfactual.json")
+
+
+def compared(before: np.ndarray, after: np.ndarray) -> dict[str, np.ndarray]:
+    """Two levels and their percent change, which is NaN where there was nothing before."""
+    change = 100 * (np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0) - 1)
+    return {"before": before, "after": after, "change": change}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Counterfactual(Derived):
+    """The result of ``counterfactual``. It prints as a summary. Changes are in percent."""
+
+    _kind = "counterfactual"
+    _equilibria: tuple[Equilibrium, Equilibrium] | None = None
+
+    @property
+    def before(self) -> Equilibrium:
+        """The baseline equilibrium."""
+        return self._equilibrium(0)
+
+    @property
+    def after(self) -> Equilibrium:
+        """The equilibrium under the scenario."""
+        return self._equilibrium(1)
+
+    def _equilibrium(self, which: int) -> Equilibrium:
+        if self._equilibria is None:
+            raise InputError("A saved counterfactual keeps its tables only. Run it again for the equilibria.")
+        return self._equilibria[which]
+
+    @property
+    def welfare(self) -> pd.DataFrame:
+        """By country: changes in the real wage and real spending in both models, and in the wage and price.
+
+        ``tariff_revenue`` is the new level, in percent of the wage bill.
+        """
+        arrays, names = self._arrays, ("real_wage", "real_spending")
+        columns = dict(zip(names, arrays["welfare"].T, strict=True))
+        columns |= {
+            f"{name}_roundabout": row for name, row in zip(names, arrays["twin_welfare"], strict=True)
+        }
+        columns |= {name: arrays[name] for name in ("wage", "price", "tariff_revenue")}
+        columns |= band_columns(names, arrays.get("bands"))
+        return pd.DataFrame(columns, pd.Index(self.countries, name="country"))
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Sales before tariffs, by activity, exporter and importer."""
+        flows, countries = self._arrays["flows"], self.countries
+        axes = {"activity": activities(flows.shape[1] - 1), "exporter": countries, "importer": countries}
+        return long_frame(axes, compared(*flows))
+
+    @property
+    def sector_flows(self) -> pd.DataFrame:
+        """The same with the stages summed, beside the roundabout model's."""
+        flows, countries = self._arrays["flows"], self.countries
+        before, after = np.stack([flows[:, :-1].sum(axis=1), flows[:, -1]], axis=1)
+        other = compared(before, self._arrays["twin_flows"])
+        columns = compared(before, after) | {
+            f"{name}_roundabout": other[name] for name in ("after", "change")
+        }
+        axes = {"sector": (MANUFACTURING, OTHERS), "exporter": countries, "importer": countries}
+        return long_frame(axes, columns)
+
+    @property
+    def chains(self) -> pd.DataFrame:
+        """The 1,000 cross-border chains whose sales of stage 1 move most, largest move first."""
+        places = np.array(self.countries, dtype=object)[self._chain_array("chain_countries")]
+        labels = dict(zip(("stage_1", "stage_2", "destination"), places, strict=True))
+        return pd.DataFrame(labels | compared(*self._arrays["chain_values"]))
+
+    @property
+    def exports_by_use(self) -> pd.DataFrame:
+        """Each country's stage-1 exports that are absorbed, sent on from a platform, or sent back."""
+        exports = self._chain_array("exports").transpose(0, 2, 1)
+        return long_frame({"exporter": self.countries, "use": USES}, compared(*exports))
+
+    def _chain_array(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            raise InputError("With one stage there are no chains. See `flows`.")
+        return self._arrays[name]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, left out or not solved."""
+        about, notes = self._about, []
+        if about["costs_at_floor"]:
+            notes.append(f"{about['costs_at_floor']:,} costs would fall below one, and are held there.")
+        if not about["roundabout_converged"]:
+            notes.append("The roundabout model did not converge, so its columns are empty.")
+        return notes + self._simulator_notes() + band_notes(about["bands"])
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        names = _TABLES if "exports" in self._arrays else _TABLES[:3]
+        return {f"{name}.csv": getattr(self, name) for name in names}
+
+    def _summary(self) -> Summary:
+        about, sectors = self._about, self.sector_flows
+        facts = {f"Change {number}": text for number, text in enumerate(about["changes"], 1)}
+        facts = facts or {"Changes": "none"}
+        facts["Trade imbalances"] = "closed" if about["balanced"] else "held"
+        facts["Roundabout elasticity"] = f"{about['roundabout_elasticity']:.3f}, {about['roundabout_source']}"
+        foreign = sectors[sectors["exporter"] != sectors["importer"]].groupby("sector")
+        trade = foreign[["before", "after", "after_roundabout"]].sum(min_count=1)
+        trade = 100 * (trade.iloc[:, 1:].div(trade["before"], axis=0) - 1)
+        shown = {
+            "real_wage": "real wage",
+            "real_spending": "real spending",
+            "real_spending_lower": "lower",
+            "real_spending_upper": "upper",
+            "real_spending_roundabout": "same, roundabout",
+            "wage": "wage",
+            "price": "price",
+        }
+        tables = {
+            "Changes by country, percent": self.welfare.filter(items=list(shown)).rename(columns=shown),
+            "Change in world trade, percent": trade.set_axis(["multistage", "roundabout"], axis=1),
+        }
+        if "exports" in self._arrays:
+            tables["Chains that move most: sales of stage 1, and percent change"] = self.chains.head(8)
+        return Summary(f"Counterfactual: {about['name']}", facts, tables, self.notes)

@@ -1,0 +1,194 @@
+"""How well the estimator recovers known parameters: bias, root mean square error and coverage."""
+
+import dataclasses
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.inference.bootstrap import problem_fingerprint
+from estimation.inference.sandwich import CLUSTERS
+from estimation.jobs import Outputs, digest, run_jobs
+from estimation.problem.problem import Problem
+from estimation.refit import attempt, with_settings
+from estimation.results.fit import Fit, Sources, require_result
+from experiments.johnson_moxnes.known_economies import exact, noisy, random_world
+from multistage.core.checks import numbers, whole
+from multistage.core.errors import ConvergenceError, InputError, choose
+from multistage.core.results import Progress, Result, Summary
+from multistage.core.storage import PathLike
+from multistage.sourcing.simulators import Simulator, as_simulator, describe
+
+FILES = ("recovery.csv", "recovery_parameters.csv", "recovery_replications.csv", "recovery.json")
+_COLUMNS = ["estimate", "std_error", "lower", "upper"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Recovery(Result):
+    """A Monte Carlo study of the estimator.
+
+    Attributes:
+        replications: Every parameter's ``truth``, estimate and 95% interval in each that converged.
+        failed: The number that did not converge.
+    """
+
+    replications: pd.DataFrame
+    failed: int
+    _settings: dict[str, Any]
+    _kind = "recovery"
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Bias, ``rmse``, mean ``std_error`` and ``coverage`` of each kind of parameter, over all countries.
+
+        ``with_interval`` is the share of estimates that had an interval, over which coverage is taken.
+        """
+        return self._statistics(["parameter"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The same for each country's parameters."""
+        return self._statistics(["parameter", "country"]).reset_index()
+
+    def _statistics(self, keys: list[str]) -> pd.DataFrame:
+        rows = self.replications
+        error, given = rows["estimate"] - rows["truth"], rows["std_error"].notna()
+        covered = rows["truth"].between(rows["lower"], rows["upper"]).astype(float).where(given)
+        rows = rows.assign(bias=error, rmse=error**2, coverage=covered, with_interval=given)
+        columns = ["truth", "bias", "rmse", "std_error", "coverage", "with_interval"]
+        means = rows.groupby(keys, sort=False)[columns].mean()
+        return means.assign(rmse=np.sqrt(means["rmse"]))
+
+    def _notes(self) -> list[str]:
+        count = self._settings["replications"] - self.failed
+        notes = [
+            f"In {count} replications, chance alone moves one parameter's coverage by about "
+            f"{np.sqrt(0.95 * 0.05 / count):.3f} (one standard error)."
+        ]
+        return notes + [f"{self.failed} replications did not converge, and are left out."] * bool(self.failed)
+
+    def _summary(self) -> Summary:
+        given, simulator = self._settings, self._settings["simulator"]
+        draws = f"{simulator['draws']:,} draws, fresh in each replication" if simulator["draws"] else "exact"
+        facts = {
+            "Truth": f"{given['world']}; {given['countries']} countries, {given['stages']} stages",
+            "Errors": f"{given['noise']:g} in log shares, correlated {given['correlation']:g} within pairs",
+            "Estimator": f"{simulator['name']}, {draws}; clusters: {given['cluster']}",
+            "Replications": f"{given['replications'] - self.failed} converged of {given['replications']}, "
+            f"seed {given['seed']}",
+        }
+        caption = "Means over replications and countries; coverage is of 95% intervals"
+        return Summary("Recovery of known parameters", facts, {caption: self.summary}, self._notes())
+
+    def _files(self) -> dict[str, Any]:
+        return dict(zip(FILES, (self.summary, self.parameters, self.replications), strict=False))
+
+    def _record(self) -> dict[str, Any]:
+        return {**self._settings, "failed": self.failed, "notes": self._notes()}
+
+
+def recover(
+    fit: Fit | None = None,
+    replications: int = 20,
+    *,
+    countries: int | None = None,
+    stages: int | None = None,
+    noise: float = 0.5,
+    correlation: float = 0.5,
+    simulator: Simulator | str | None = None,
+    draws: int | None = None,
+    cluster: str | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Recovery:
+    """Simulate trade shares from known parameters, add errors, and estimate, many times over.
+
+    Args:
+        fit: Its estimates are the truth, and its model and weights are used. By default a random world is.
+        replications: How many samples.
+        countries: Of the random world, 12 by default.
+        stages: Of the random world, 2 by default.
+        noise: The standard deviation of the errors in foreign log shares.
+        correlation: Of the errors within a country pair, over flows and directions.
+        simulator: What to estimate with: the fit's, or ``"logit"``, by default.
+        draws: Replaces the simulator's number of draws.
+        cluster: Of the standard errors: the fit's, or ``"pair"``, by default.
+        seed: Fixes the world, the errors and the draws.
+        executor: Any ``concurrent.futures`` executor; by default the jobs run here.
+        checkpoint: A folder that keeps each finished job. Give it again to resume.
+        progress: Called with a line of text after each job.
+
+    Raises:
+        ConvergenceError: If no replication converged.
+    """
+    count, seed = whole("replications", replications, 1), whole("seed", seed, 0)
+    noise = float(numbers("noise", noise, (), at_least=0))
+    correlation = float(numbers("correlation", correlation, (), at_least=0, at_most=1))
+    problem, values, sources = _world(fit, countries, stages, seed)
+    cluster = choose("cluster", cluster or problem.settings.cluster or "pair", CLUSTERS)
+    simulator = as_simulator(simulator or problem.simulator, draws=draws)
+    problem = dataclasses.replace(with_settings(problem, cluster=cluster), simulator=simulator)
+    # The identity is taken before any simulation, whose last digits may differ between machines.
+    identity = {"task": "recover", "world": digest(problem_fingerprint(problem), values), "noise": noise}
+    identity |= {"correlation": correlation, "seed": seed}
+    truth = exact(problem, values, sources)
+    jobs = {
+        str(number): (truth._problem, sources, number, seed, noise, correlation) for number in range(count)
+    }
+    done = run_jobs(
+        _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
+    )
+
+    known = _quantities(truth)[["parameter", "country", "estimate"]].rename(columns={"estimate": "truth"})
+    samples = {int(number): known.assign(**found) for number, found in done.items() if found}
+    if not samples:
+        raise ConvergenceError(f"None of the {count} replications converged. Use more draws or less noise.")
+    size, depth = len(problem.countries), problem.settings.stages
+    settings = identity | {
+        "derived": fit is not None,
+        "world": "a random world" if fit is None else f"the fit to {sources.inputs['table']['name']}",
+        "countries": size,
+        "stages": depth,
+        "replications": count,
+        "simulator": {key: x for key, x in describe(simulator, size, depth).items() if key != "seed"},
+        "cluster": cluster,
+    }
+    rows = pd.concat(samples, names=["replication"]).reset_index(0).reset_index(drop=True)
+    return Recovery(rows, count - len(samples), settings)
+
+
+def _world(
+    fit: Fit | None, countries: int | None, stages: int | None, seed: int
+) -> tuple[Problem, np.ndarray, Sources]:
+    if fit is None:
+        size = whole("countries", 12 if countries is None else countries, 3)
+        problem, values = random_world(size, whole("stages", 2 if stages is None else stages, 1, 4), seed)
+        return problem, values, Sources({}, [], None, [], "", {})
+    if countries is not None or stages is not None:
+        raise InputError("A fitted run brings its own countries and stages. Leave those out, or the run.")
+    problem = require_result(fit)._problem
+    if problem.settings.weights == "two-step":  # each sample takes its own first step
+        problem = dataclasses.replace(problem, weights=problem.used.astype(float))
+    return problem, fit._solution.values, fit._sources
+
+
+def _quantities(fit: Fit) -> pd.DataFrame:
+    """The free parameters, then the median and the mean trade cost."""
+    averages = fit.headline.iloc[-2:].rename_axis("parameter").reset_index().assign(country="")
+    rows = pd.concat([fit.parameters, averages], ignore_index=True)
+    return rows[rows["status"] != "fixed"]
+
+
+def _job(
+    problem: Problem, sources: Sources, number: int, seed: int, noise: float, correlation: float
+) -> Outputs:
+    rng = np.random.default_rng([seed, number, 1])
+    simulator = dataclasses.replace(problem.simulator, seed=int(rng.integers(2**32)))
+    sample = dataclasses.replace(noisy(problem, rng, noise, correlation), simulator=simulator)
+    fit = attempt(sample, sources, two_step=problem.settings.weights == "two-step")
+    if fit is None or not fit.converged:
+        return {}
+    return {name: column.to_numpy() for name, column in _quantities(fit)[_COLUMNS].items()}

@@ -1,0 +1,81 @@
+"""The experiment that removes comparative advantage across stages (the paper's Figure 4)."""
+
+import numpy as np
+import pandas as pd
+
+from experiments.derived import Derived
+from experiments.johnson_moxnes.source import Source, subject_of
+from multistage.core.errors import InputError
+from multistage.core.results import Summary
+from multistage.core.runtime import float64, on_device
+from multistage.models.johnson_moxnes.equilibrium import Equilibrium, after_change, solve_equilibrium
+from multistage.models.johnson_moxnes.markets import flows_by_use
+
+
+class StageAdvantage(Derived):
+    """The result of ``remove_comparative_advantage``. It prints as a summary."""
+
+    _kind = "stage_advantage"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By country: ``advantage``, the last stage's ``ln T`` less the first's, and final goods' share of
+        manufacturing exports in the ``model``, with technology ``equalised`` and, for a fit, in the ``data``.
+        """
+        return pd.DataFrame(self._arrays, pd.Index(self.countries, name="country"))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed."""
+        return [f"Trade imbalances are {'closed' if self._about['balanced'] else 'held'} in both equilibria."]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"stage_advantage.csv": self.table}
+
+    def _summary(self) -> Summary:
+        table, facts = self.table, {}
+        if "data" in table:
+            found = table.corr()["data"]
+            facts["Correlation with the data"] = (
+                f"{found['model']:.2f}, and {found['equalised']:.2f} without it"
+            )
+        tables = {"Final goods' share of manufacturing exports": table.sort_values("advantage")}
+        return Summary("Comparative advantage across stages", facts, tables, self.notes)
+
+
+@float64
+def remove_comparative_advantage(
+    economy: Source, *, balanced: bool = True, device: str = "auto"
+) -> StageAdvantage:
+    """Give each country the geometric mean of its technologies at every stage, and see what it then exports.
+
+    ``economy`` is an ``Economy``, a fit or a run's folder; ``balanced`` closes trade imbalances first.
+    """
+    subject = subject_of(economy)
+    if subject.economy.stages == 1:
+        raise InputError("With one stage there is no comparative advantage across stages to remove.")
+    with on_device(device):
+        before = solve_equilibrium(subject.economy, balanced=balanced)
+        technology = before._world.economy.log_technology
+        level = technology.copy()
+        level[:-1] = technology[:-1].mean(axis=0)
+        after = after_change(before, before._world.economy._replace(log_technology=level))
+    arrays = {"advantage": technology[-2] - technology[0]}
+    if subject.fit:
+        arrays["data"] = final_share_of_exports(subject.fit._problem.targets.flows)
+    arrays |= {"model": _in_model(before), "equalised": _in_model(after)}
+    about = {**subject.record, "balanced": bool(balanced)}
+    return StageAdvantage(arrays, about)
+
+
+def final_share_of_exports(flows: np.ndarray) -> np.ndarray:
+    """[country], from ``flows`` [flow, source, destination] with final goods and inputs first."""
+    exports = (flows[:2] * (1 - np.eye(flows.shape[-1]))).sum(axis=2)
+    total = exports.sum(axis=0)
+    return exports[0] / np.where(total > 0, total, np.nan)
+
+
+def _in_model(equilibrium: Equilibrium) -> np.ndarray:
+    final = equilibrium._world.economy.final_share * equilibrium.spending
+    final_part = final / equilibrium._root.value.markets.purchases[-2]
+    return final_share_of_exports(flows_by_use(equilibrium.flows, final_part))

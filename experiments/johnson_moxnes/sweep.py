@@ -1,0 +1,123 @@
+"""The sweep over trade costs: section 3 of Johnson and Moxnes."""
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from experiments.johnson_moxnes.bands import Bands
+from experiments.johnson_moxnes.measures import measure, twin_record
+from experiments.johnson_moxnes.source import Source, floored, subject_of, with_costs
+from experiments.johnson_moxnes.sweep_path import COLUMNS, at_scale, walk
+from experiments.johnson_moxnes.sweep_result import Sweep
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError
+from multistage.core.runtime import AnyArray, float64, on_device
+from multistage.core.storage import PathLike
+from multistage.models.johnson_moxnes.clearing import World, clear
+from multistage.models.johnson_moxnes.economy import Economy
+from multistage.models.johnson_moxnes.equilibrium import solve_equilibrium
+
+DEFAULT_SCALES = tuple(step / 20 for step in range(14, 29))
+
+
+@float64
+def sweep(
+    economy: Source,
+    scales: Sequence[float] | np.ndarray | None = None,
+    *,
+    balanced: bool = True,
+    floor: bool = True,
+    bands: str | None = None,
+    replications: int = 200,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    device: str = "auto",
+    progress: Callable[[str], None] | None = None,
+) -> Sweep:
+    """Multiply both sectors' foreign trade costs by each scale, and solve three models there.
+
+    A scale at which a model does not converge is named in a warning and in the result's ``failed``;
+    its values are NaN, and the other scales are kept.
+
+    Args:
+        economy: An ``Economy``, a fit, or a run's folder.
+        scales: Positive factors; by default 15 from 0.7 to 1.4.
+        balanced: Close trade imbalances first, as the paper does.
+        floor: Hold at one any cost that would fall below it.
+        bands: ``"delta"`` or ``"bootstrap"``, for 95% confidence bands. They need a fit.
+        replications: Of the bootstrap.
+        seed: Fixes the bootstrap's weights and draws.
+        executor: Runs the bootstrap's replications.
+        checkpoint: A folder in which the bootstrap saves as it goes, and from which it resumes.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
+        progress: Called with a line of text at each step.
+
+    Raises:
+        ConvergenceError: If there is no equilibrium at scale one.
+    """
+    factors = checked_scales(scales)
+    subject, show = subject_of(economy), progress or (lambda _: None)
+    banding = Bands.checked(bands, subject, replications, seed, executor, checkpoint, show)
+    with on_device(device):
+        show("Solving the baseline")
+        baseline = solve_equilibrium(subject.economy, balanced=balanced)
+        world, base = baseline._world, baseline._root
+        points = walk(world, base, factors, floor, show)
+        arrays = {
+            name: getattr(points, name) for name in ("values", "errors", "bilateral", "exports", "log_real")
+        }
+        scaled = [with_costs(world.economy, np.log(factor), floor).log_costs[:-1] for factor in factors]
+        arrays |= {
+            "scales": factors,
+            "trade_costs": np.exp([costs[0] for costs in scaled]),
+            "baseline_costs": subject.economy.trade_costs[0],
+            "floored": np.array([floor * floored(world.economy, np.log(factor)) for factor in factors]),
+        }
+        foreign = ~np.eye(len(baseline.countries), dtype=bool)
+        arrays["values"][:, 0] = [
+            np.exp(costs[:, foreign]).mean() for costs in scaled
+        ]  # known even if unsolved
+        scalars = measure(world.economy, base.value).scalars
+        settings: dict[str, Any] = {"balanced": bool(balanced), "floor": bool(floor)}
+        about: dict[str, Any] = {
+            **subject.record,
+            "stages": subject.economy.stages,
+            "columns": list(COLUMNS),
+            "baseline_trade_cost": float(scalars["mean_trade_cost"]),
+            **twin_record(scalars, world.economy.shape),
+            **settings,
+            "bands": None,
+        }
+        if banding:
+            local = [
+                functools.partial(_local, base.x, factor, floor, states)
+                for factor, states in zip(factors, points.states, strict=True)
+            ]
+            whole = functools.partial(_whole, scales=factors.tolist(), **settings)
+            arrays["bands"], about["bands"] = banding.around(arrays["values"], world, local, whole)
+    result = Sweep(arrays, about)
+    if result.failed:
+        warnings.warn(result._failure(), stacklevel=3)
+    return result
+
+
+def checked_scales(scales: Any) -> np.ndarray:
+    """The scales as an array [scale]."""
+    factors = np.atleast_1d(numbers("scales", DEFAULT_SCALES if scales is None else scales, above=0))
+    if factors.ndim != 1 or not factors.size:
+        raise InputError("scales must be a list of positive numbers, such as [0.75, 1, 1.3].")
+    return factors
+
+
+def _local(start: AnyArray, scale: float, floor: bool, states: np.ndarray, world: World) -> AnyArray:
+    return at_scale(world, clear(world, start), scale, floor, states, (None, None)).values
+
+
+def _whole(economy: Economy, scales: list[float], balanced: bool, floor: bool) -> np.ndarray:
+    baseline = solve_equilibrium(economy, balanced=balanced)
+    return walk(baseline._world, baseline._root, np.array(scales), floor, lambda _: None).values

@@ -1,0 +1,1 @@
+"""Whose value added is in what (Los, Timmer and de Vries, 2013)."""

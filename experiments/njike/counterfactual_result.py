@@ -1,0 +1,63 @@
+"""The result of ``gains_counterfactual``."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from experiments.njike.autarky import Gains, facts, hundredths
+from multistage.core.errors import listing
+from multistage.core.results import Result, Summary
+from multistage.tables.table import WorldTable
+
+_HEADINGS = {
+    "real_wage": "real wage",
+    "real_spending": "real spending",
+    "fragmentation_cost": "fragmentation cost",
+    "final_exports": "final exports",
+    "forward_participation": "forward",
+    "backward_participation": "backward",
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GainsCounterfactual(Result):
+    """A scenario in Njike's model. All changes are in natural logs; docs/gains.md defines every column.
+
+    Attributes:
+        countries: The paper's Table 2 and Figure 3: changes in welfare, fragmentation and participation.
+        pairs: Changes in each positive flow between two countries, and in the cost of fragmentation.
+        before: The one-industry table that the changes start from.
+        after: The same after them. Under the log-linear method it holds to first order only.
+        autarky: What ``gains`` gives on the original table.
+        settings: The scenario, the method, the initial tariffs and the solver's remaining error.
+    """
+
+    _kind = "gains"
+
+    countries: pd.DataFrame
+    pairs: pd.DataFrame
+    before: WorldTable
+    after: WorldTable
+    autarky: Gains
+    settings: Mapping[str, Any]
+    notes: Sequence[str]
+
+    def _summary(self) -> Summary:
+        settings = self.settings
+        head = facts(settings) | {
+            "Changes": listing([f"[{change}]" for change in settings["changes"]], 4) or "none",
+            "Initial tariffs": "given" if settings["initial_tariffs"] is not None else "none",
+            "Deficits": "closed before the changes" if settings["balanced"] else "fixed",
+            "Method": f"{settings['method']}; markets clear to {settings['error']:.0e}",
+        }
+        shown = hundredths(self.countries.set_index("country"), _HEADINGS)
+        title = f"Gains from fragmentation: {settings['name']}"
+        return Summary(title, head, {"Log changes × 100": shown}, self.notes)
+
+    def _files(self) -> dict[str, Any]:
+        return self.autarky._files() | {"changes.csv": self.countries, "changes_by_pair.csv": self.pairs}
+
+    def _record(self) -> dict[str, Any]:
+        return {**self.settings, "notes": list(dict.fromkeys([*self.notes, *self.autarky.notes]))}

@@ -1,0 +1,1 @@
+"""Counterfactuals that start from the flows of an observed table."""

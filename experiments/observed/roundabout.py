@@ -1,0 +1,122 @@
+"""The roundabout model by itself, on a table with any number of industries."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.derived import Derived
+from experiments.given_table import given_table, provenance
+from experiments.johnson_moxnes.counterfactual_result import compared
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError, choose, listing
+from multistage.core.results import Summary, long_frame
+from multistage.core.runtime import float64, on_device, to_numpy
+from multistage.core.storage import PathLike
+from multistage.models.changes import require
+from multistage.models.observed import caliendo_parro as model
+from multistage.scenarios.files import read_scenario
+from multistage.scenarios.shocks import USES
+
+
+class Roundabout(Derived):
+    """The result of ``roundabout``. It prints as a summary. Changes are in percent."""
+
+    _kind = "roundabout"
+
+    @property
+    def welfare(self) -> pd.DataFrame:
+        """By country: changes in the real wage, real spending, the wage and the price of final spending."""
+        columns = {name: self._arrays[name] for name in ("real_wage", "real_spending", "wage", "price")}
+        return pd.DataFrame(columns, pd.Index(self.countries, name="country"))
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Sales before tariffs, by industry, use, exporter and importer."""
+        axes = {"industry": self._about["industries"], "use": USES}
+        axes |= {"exporter": self.countries, "importer": self.countries}
+        return long_frame(axes, compared(*self._arrays["flows"]))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or changed."""
+        return list(self._about["notes"])
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"roundabout_welfare.csv": self.welfare, "roundabout_flows.csv": self.flows}
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {"derived": False}  # it comes from a table, not from a run
+
+    def _summary(self) -> Summary:
+        about = self._about
+        facts = {"Table": about["table"]["name"]}
+        facts |= {f"Change {number}": text for number, text in enumerate(about["changes"], 1)}
+        facts["Trade imbalances"] = "closed" if about["balanced"] else "held"
+        tables = {"Changes by country, percent": self.welfare}
+        return Summary(f"Roundabout model: {about['name']}", facts, tables, self.notes)
+
+
+@float64
+def roundabout(
+    table: Any,
+    scenario: Mapping[str, Any] | PathLike,
+    *,
+    elasticities: float | Sequence[float] | Mapping[str, float] = 4.12,
+    balanced: bool = False,
+    year: int | None = None,
+    manufacturing: str | Sequence[str] | None = None,
+    device: str = "auto",
+) -> Roundabout:
+    """A scenario in the model of Caliendo and Parro (2015), in exact changes from a table with no tariffs.
+
+    Args:
+        table: A world table or its file; ``None`` is the bundled example.
+        scenario: A TOML file, or a mapping with its keys. Its sectors may be the table's industries.
+        elasticities: Trade elasticities: one number, [industry], or a mapping by industry.
+        balanced: Close trade imbalances first, and measure changes from there.
+        year: The year to take from a file that holds several.
+        manufacturing: The manufacturing industries, where they are not recognised.
+        device: ``"auto"``, ``"cpu"`` or ``"gpu"``.
+
+    Raises:
+        ConvergenceError: If an equilibrium was not found.
+    """
+    table, plan = given_table(table, year, manufacturing), read_scenario(scenario)
+    theta = _by_industry(elasticities, table.industries)
+    shocks = plan.on_table(table)
+    baseline, notes = model.from_table(table, theta, pooled=True)
+    deficits = baseline.deficits * (not balanced)
+    with on_device(device):
+        roots = [
+            to_numpy(model.solve(baseline, given, deficits))
+            for given in (model.Shocks(*(0 * part for part in shocks)), shocks)
+        ]
+    for root in roots:
+        require(root.error, "roundabout model")
+    before, after = (root.value for root in roots)
+    wage, price = after.log_wage - before.log_wage, after.log_price - before.log_price
+    logs = {"real_wage": wage - price, "real_spending": after.log_real_spending - before.log_real_spending}
+    arrays = {name: 100 * np.expm1(log) for name, log in (logs | {"wage": wage, "price": price}).items()}
+    about = {
+        "table": provenance(table),
+        "countries": list(table.countries),
+        "industries": list(table.industries),
+        "elasticities": theta.tolist(),
+        "name": plan.name,
+        "changes": [str(change) for change in plan.changes],
+        "scenario": dict(plan.source),
+        "balanced": bool(balanced),
+        "notes": [*table.notes, *notes],
+    }
+    return Roundabout(arrays | {"flows": np.stack([before.flows, after.flows])}, about)
+
+
+def _by_industry(given: Any, industries: Sequence[str]) -> np.ndarray:
+    if isinstance(given, Mapping | pd.Series):
+        named = {choose("industry", str(name), industries): value for name, value in given.items()}
+        if lacking := [name for name in industries if name not in named]:
+            raise InputError(f"There is no elasticity for {listing(lacking)}. Give one for each industry.")
+        given = [named[name] for name in industries]
+    return np.array(numbers("elasticities", given, (len(industries),), above=0))

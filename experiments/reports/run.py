@@ -1,0 +1,114 @@
+"""The report: one self-contained HTML page on a run."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jinja2
+
+from estimation.results.fit import Fit
+from experiments.derived import Derived
+from experiments.johnson_moxnes.counterfactual_result import Counterfactual
+from experiments.johnson_moxnes.source import Subject, subject_of
+from experiments.johnson_moxnes.stage_advantage import StageAdvantage, remove_comparative_advantage
+from experiments.johnson_moxnes.sweep import sweep as run_sweep
+from experiments.johnson_moxnes.sweep_result import Sweep
+from experiments.reports import panels
+from multistage.core.errors import ConvergenceError, InputError
+from multistage.core.results import Result, Summary
+from multistage.core.storage import PathLike, run_folder
+
+FILES = ("report.html", "report.json")
+D = TypeVar("D", bound=Derived)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Report(Result):
+    """The result of ``report``. ``save`` writes ``html``, the page's text, as ``report.html``."""
+
+    _kind = "report"
+    html: str
+    notes: tuple[str, ...]
+    _contents: dict[str, str]
+
+    def _files(self) -> dict[str, Any]:
+        return {FILES[0]: self.html}
+
+    def _record(self) -> dict[str, Any]:
+        return {"derived": True, "notes": self.notes}
+
+    def _summary(self) -> Summary:
+        return Summary("Report", self._contents, notes=self.notes)
+
+
+def report(
+    fit: Fit | PathLike,
+    sweep: Sweep | None = None,
+    counterfactual: Counterfactual | None = None,
+    *,
+    device: str = "auto",
+    progress: Callable[[str], None] | None = None,
+) -> Report:
+    """A page with the estimates, their diagnostics and the paper's ten figures.
+
+    Args:
+        fit: A fit, or a run's folder. A sweep or counterfactual that is saved in that folder is shown.
+        sweep: The sweep to show. If there is none, the default one is run.
+        counterfactual: A counterfactual to show as well.
+        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
+        progress: Called with a line of text at each step.
+    """
+    subject, show = subject_of(fit), progress or (lambda _: None)
+    folder = run_folder(fit).expanduser() if isinstance(fit, str | os.PathLike) else None
+    if subject.fit is None:
+        raise InputError("A report is about estimates. Pass the fit itself, not its economy.")
+    fit = subject.fit
+    counterfactual = _belonging(subject, Counterfactual, counterfactual, folder)
+    sweep = _belonging(subject, Sweep, sweep, folder) or run_sweep(fit, device=device, progress=progress)
+    notes = [sweep._failure()] if sweep.failed else []
+    advantage: StageAdvantage | None = None
+    try:
+        if subject.economy.stages > 1:
+            advantage = remove_comparative_advantage(fit, balanced=sweep._about["balanced"], device=device)
+    except ConvergenceError as error:
+        notes.append(f"Figures 3 and 4 are left out. {error}")
+
+    show("Drawing the figures")
+    diagnostics = fit.diagnostics.map(
+        lambda value: f"{value:.4g}" if isinstance(value, float) else str(value)
+    )
+    diagnostics = diagnostics.rename(lambda name: name.replace("_", " "))
+    sections = {
+        "Estimates": (fit._summary(), panels.of_fit(fit, advantage)),
+        "Diagnostics": (Summary("Search and fit", diagnostics.to_dict()), []),
+        "Sweep": (sweep._summary(), panels.of_sweep(sweep)),
+    }
+    if counterfactual:
+        sections["Counterfactual"] = (counterfactual._summary(), panels.of_counterfactual(counterfactual))
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("experiments.reports", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    table = fit._sources.inputs["table"]["name"]
+    html = pages.get_template("report.html.jinja").render(
+        table=table, sections=sections, notes=notes, versions=fit._sources.versions
+    )
+    count = sum(len(found) for _, found in sections.values())
+    contents = {"Table": str(table), "Sections": ", ".join(sections), "Figures": f"{count}, in {FILES[0]}"}
+    return Report(html, tuple(notes), contents)
+
+
+def _belonging(subject: Subject, kind: type[D], given: D | None, folder: Path | None) -> D | None:
+    """The result that was given, or else saved in the run, once it is known to be of this economy."""
+    if given is None and folder and (folder / f"{kind._kind}.json").exists():
+        given = kind.load(folder)
+    if given is not None and not isinstance(given, kind):
+        raise InputError(
+            f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
+        )
+    if given is not None and given._about["economy_sha256"] != subject.record["economy_sha256"]:
+        raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
+    return given

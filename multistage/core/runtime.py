@@ -1,0 +1,101 @@
+"""Precision, devices and memory, set for the length of a call and never globally."""
+
+import contextlib
+import contextvars
+import functools
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import jax
+import numpy as np
+
+from multistage.core.checks import is_traced
+from multistage.core.errors import InputError, choose
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# A NumPy array on the host, and a JAX array inside a jitted function.
+AnyArray: TypeAlias = Any
+
+_SHARED: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("devices", default=())
+_SMALLER = (
+    "Use fewer draws (--draws) or stages, merge some countries, or spread the draws over several devices "
+    "(--device all)."
+)
+
+
+def float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a public function compute in float64, and give advice if it runs out of memory."""
+
+    @functools.wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        if not jax.enable_x64.value and any(map(is_traced, jax.tree.leaves((args, kwargs)))):
+            raise InputError(
+                f"{function.__name__} needs float64 under jax.jit, grad or vmap. "
+                "Wrap the outermost call in `with jax.enable_x64(True):`."
+            )
+        try:
+            with jax.enable_x64(True):
+                return function(*args, **kwargs)
+        except (MemoryError, jax.errors.JaxRuntimeError) as error:
+            words = ("RESOURCE_EXHAUSTED", "Out of memory")
+            if not isinstance(error, MemoryError) and not any(word in str(error) for word in words):
+                raise
+            raise InputError(f"This job ran out of memory. {_SMALLER}") from None
+
+    return wrapped
+
+
+def require_memory(numbers: float, what: str) -> None:
+    """Refuse to hold more float64 numbers than fit in memory: the system would kill the process."""
+    try:
+        room = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows, where allocation fails with a MemoryError
+        return
+    if 8 * numbers > room:
+        raise InputError(
+            f"{what} would take about {8 * numbers / 2**30:,.0f} GB, and this machine has "
+            f"{room / 2**30:,.0f}. Use fewer draws (--draws) or stages, or merge some countries."
+        )
+
+
+def to_numpy(tree: T) -> T:
+    """Results as NumPy arrays, which keep float64 in the caller's arithmetic. Traced ones stay traced."""
+    return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(jax.device_get(leaf)), tree)
+
+
+def find_device(name: str) -> Any:
+    """The JAX device that ``auto``, ``cpu`` or ``gpu`` stands for; for ``all``, this process's first."""
+    name = choose("device", name, ["auto", "cpu", "gpu", "all"])
+    chosen = jax.default_device.value
+    if name == "all":
+        return jax.local_devices()[0]
+    if name == "auto":
+        return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+    try:
+        return jax.local_devices(backend=name)[0]
+    except RuntimeError:
+        raise InputError(
+            f"JAX finds no {name.upper()} here. Use device 'auto', or, on a machine with an NVIDIA GPU, "
+            "install this package with its cuda extra: pip install '.[cuda]'."
+        ) from None
+
+
+def current_devices() -> tuple[Any, ...]:
+    """The devices that share the draws."""
+    return _SHARED.get() or (find_device("auto"),)
+
+
+@contextlib.contextmanager
+def on_device(name: str) -> Iterator[Any]:
+    """Compute on the named device inside the block. ``all`` shards the draws over those of every process."""
+    device = find_device(name)
+    shared = {"all": tuple(jax.devices()), "auto": _SHARED.get()}.get(name.strip().lower(), ())
+    token = _SHARED.set(shared)
+    try:
+        with jax.default_device(device):
+            yield device
+    finally:
+        _SHARED.reset(token)

@@ -1,0 +1,119 @@
+"""Wages, input prices and spending that clear all markets of the multistage model.
+
+The *state* stacks four unknowns by country: the log wage, the log price of the composite input, and
+spending on that input and tariff revenue, both as the inverse hyperbolic sine of their ratio to wages.
+That behaves like a log far from the solution, and also serves where they are zero.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from multistage.core.checks import is_traced
+from multistage.core.roots import Limits, Root, find_root, jacobian
+from multistage.core.runtime import AnyArray, to_numpy
+from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, imbalance, trade
+from multistage.sourcing.conditions import Conditions, Kernel
+
+LIMITS = Limits(tolerance=1e-10, derivative_tolerance=1e-10, evaluations=100, step=1.0)
+_ATTEMPTS = 24  # solves along a path, after the direct one has failed
+
+
+class World(NamedTuple):
+    """All that an equilibrium depends on."""
+
+    economy: Primitives
+    kernel: Kernel
+    gdp: AnyArray  # the numeraire
+    frozen: Conditions | None = None  # the conditions under which upstream sources were chosen for good
+
+
+class Cleared(NamedTuple):
+    """An equilibrium's arrays."""
+
+    guess: Guess
+    markets: Markets
+    tariff_revenue: AnyArray  # [country]
+    log_price: AnyArray  # of final spending, [country]
+
+
+def _residual(state: Array, world: World) -> tuple[Array, Cleared]:
+    economy = world.economy
+    log_wage, log_input_price, inputs, revenue = jnp.split(state, 4)
+    income = jnp.exp(log_wage) * economy.labor
+    spending = income * (1 + jnp.sinh(revenue)) - economy.trade_balance
+    guess = Guess(log_wage, log_input_price, income * jnp.sinh(inputs), spending)
+    markets = trade(economy, world.kernel, guess, world.frozen)
+    collected = (markets.flows * economy.tariffs).sum(axis=(0, 1))
+    foreign = markets.flows.sum(axis=0) * (1 - jnp.eye(len(income)))
+    growth = jnp.log(income.sum() / world.gdp)
+    residuals = [
+        imbalance(foreign.sum(axis=1), foreign.sum(axis=0), -economy.trade_balance, growth),
+        log_input_price - markets.log_input_price,
+        inputs - jnp.arcsinh(markets.input_spending / income),
+        revenue - jnp.arcsinh(collected / income),
+    ]
+    log_price = (
+        economy.final_share * markets.log_prices[0] + (1 - economy.final_share) * markets.log_prices[1]
+    )
+    return jnp.concatenate(residuals), Cleared(guess, markets, collected, log_price)
+
+
+def _inverse(state: Array, world: World) -> Array:
+    simple = world._replace(kernel=world.kernel.closed_form())
+    cells = max(world.economy.log_costs.size, simple.kernel.cells(len(world.economy.labor)))
+    return jnp.linalg.inv(jacobian(lambda x: _residual(x, simple)[0], state, cells).T)
+
+
+@jax.jit
+def clear(world: World, start: Array) -> Root:
+    """The equilibrium, from the state ``start``. The root's value is a ``Cleared``, all NaN if it failed."""
+    root = find_root(_residual, world, start, _inverse, LIMITS)
+    error = lax.stop_gradient(jnp.where((root.value.guess.final_spending > 0).all(), root.error, jnp.inf))
+    valid = jnp.where(error <= LIMITS.tolerance, 1, jnp.nan)
+    return root._replace(value=jax.tree.map(lambda leaf: leaf * valid, root.value), error=error)
+
+
+def solved(root: Root) -> bool:
+    """Whether markets cleared. Under a caller's trace that cannot be known, and NaN says it instead."""
+    return is_traced(root.error) or bool(root.error <= LIMITS.tolerance)
+
+
+def first_guess(wages: AnyArray) -> AnyArray:
+    """A state with these wages, from which to start."""
+    xp = wages.__array_namespace__()
+    return xp.concatenate([xp.log(wages), 0 * wages, 0 * wages + 0.8, 0 * wages])
+
+
+def reach(world: World, start: AnyArray, origin: tuple[Primitives, AnyArray] | None = None) -> Root:
+    """``clear``, and if that fails, a walk in shorter steps from an economy whose state is known.
+
+    Without an ``origin`` the walk starts from a world of like countries with free trade.
+    """
+    direct = to_numpy(clear(world, start))
+    if solved(direct):
+        return direct
+    end = to_numpy(world.economy)
+    if origin is None:
+        names = ("log_technology", "log_costs", "tariffs", "trade_balance")
+        plain = end._replace(**{name: 0 * getattr(end, name) for name in names})
+        origin = plain, clear(world._replace(economy=plain), start).x
+    begin, state = to_numpy(origin)
+    done, stride, evaluations = 0.0, 0.5, direct.evaluations
+    for _ in range(_ATTEMPTS):
+        part = min(done + stride, 1.0)
+        between = jax.tree.map(lambda a, b, part=part: np.asarray(b + (1 - part) * (a - b)), begin, end)
+        root = to_numpy(clear(world._replace(economy=between), state))
+        evaluations = evaluations + root.evaluations
+        if not solved(root):
+            stride = (part - done) / 3
+            if stride < 1e-3:
+                break
+        elif part == 1:
+            return root._replace(evaluations=evaluations)
+        else:
+            done, stride, state = part, 2 * stride, root.x
+    return direct._replace(evaluations=evaluations)

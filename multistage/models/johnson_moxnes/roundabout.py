@@ -1,0 +1,79 @@
+"""The two-sector roundabout model that starts from a multistage equilibrium (the paper's Appendix B).
+
+It has the same trade, output and value added, but manufacturing is one sector, with one set of import
+shares and a constant trade elasticity.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from multistage.core.roots import Root
+from multistage.models.johnson_moxnes.clearing import Cleared
+from multistage.models.johnson_moxnes.markets import Primitives
+from multistage.models.observed import caliendo_parro as roundabout
+from multistage.scenarios.shocks import Shocks
+
+
+def _by_sector(values: Array) -> Array:
+    return jnp.stack([values[:-1].sum(axis=0), values[-1]])
+
+
+def _average(values: Array, weights: Array) -> Array:
+    """By sector, with each stage counting as much as ``weights`` says."""
+    manufacturing = (values[:-1] * weights[:-1]).sum(axis=0) / weights[:-1].sum(axis=0)
+    return jnp.stack([manufacturing, values[-1]])
+
+
+def _for_both_uses(values: Array) -> Array:
+    return jnp.stack([values, values], axis=1)
+
+
+def solve_twin(
+    before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
+) -> tuple[Root, Array]:
+    """The twin's answer to the change from ``before`` to ``after``, and its manufacturing trade over GDP.
+
+    A change to one stage becomes a change to all manufacturing, in proportion to that stage's part of the
+    flow or, for technology, of output. ``elasticity`` is manufacturing's; the rest has κ.
+    """
+    baseline, shocks = _pose(before, cleared, elasticity, after)
+    root = roundabout.solve(baseline, shocks, -after.trade_balance)
+    return root, _trade_to_gdp(root.value.flows, baseline.input_shares)
+
+
+@jax.jit
+def _pose(
+    before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
+) -> tuple[roundabout.Baseline, Shocks]:
+    flows, beta = cleared.markets.flows, before.composite_share
+    sales = flows.sum(axis=2)
+    on_inputs = before.input_share[:, None] * sales
+    composite = on_inputs[jnp.array([0, -1])]  # [sector, country]
+    upstream = jnp.stack([on_inputs[1:-1].sum(axis=0), jnp.zeros_like(sales[0])])
+    output = _by_sector(sales)
+    output = output + (output == 0)
+    input_shares = jnp.stack([beta * composite + upstream, (1 - beta) * composite]) / output[None]
+
+    purchases = _by_sector(cleared.markets.purchases)
+    final = jnp.stack([before.final_share, 1 - before.final_share]) * cleared.guess.final_spending[None, :]
+    final = final / (purchases + (purchases == 0))
+    baseline = roundabout.Baseline(
+        flows=_by_sector(flows)[:, None] * jnp.stack([1 - final, final], axis=1)[:, :, None, :],
+        tariffs=_for_both_uses(_average(before.tariffs, flows)),
+        input_shares=input_shares,
+        elasticities=jnp.stack([elasticity, before.shape]),
+    )
+    shocks = Shocks(
+        log_costs=_for_both_uses(_average(after.log_costs - before.log_costs, flows)),
+        tariffs=_for_both_uses(_average(after.tariffs, flows)),
+        log_productivity=_average(after.log_technology - before.log_technology, sales) / before.shape,
+    )
+    return baseline, shocks
+
+
+@jax.jit
+def _trade_to_gdp(flows: Array, input_shares: Array) -> Array:
+    goods = flows[0].sum(axis=0)
+    exports = (goods * (1 - jnp.eye(len(goods)))).sum()
+    return exports / ((1 - input_shares[:, 0].sum(axis=0)) @ goods.sum(axis=1))

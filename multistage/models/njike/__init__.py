@@ -1,0 +1,1 @@
+"""Trade in value added, and the gains from fragmentation (Njike, 2020)."""

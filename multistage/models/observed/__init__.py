@@ -1,0 +1,1 @@
+"""Many industries, in exact changes from an observed table."""

@@ -1,0 +1,1 @@
+"""Shocks to trade costs, tariffs and technology, and the files that describe them."""

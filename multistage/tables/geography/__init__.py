@@ -1,0 +1,1 @@
+"""Country codes, and the distances between countries."""

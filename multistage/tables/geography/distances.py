@@ -1,0 +1,150 @@
+"""Distances between a table's regions, from the bundled cities or from the user's file."""
+
+import functools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError, listing
+from multistage.tables.geography.countries import (
+    DATA,
+    REST,
+    is_country,
+    known_countries,
+    region_members,
+    standard_code,
+)
+from multistage.tables.geography.pairs import DISTANCE, read_pairs
+from multistage.tables.table import WorldTable
+
+_EARTH_RADIUS = 6371.0  # km
+
+
+class Attached(NamedTuple):
+    """Data lined up with a table's countries, and where they came from."""
+
+    values: np.ndarray
+    name: str
+    checksum: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def distances_for(table: WorldTable, source: Any = None) -> Attached:
+    """Distances [source, destination] between the table's regions, with ones on the unused diagonal.
+
+    ``source`` is ``None`` for the bundled cities, a file or DataFrame (pairs, or a labelled matrix), or a
+    square array in the table's order. A region's distance is the population-weighted mean of its
+    countries'.
+    """
+    count = len(table.countries)
+    if source is None:
+        found = Attached(_from_cities(table.countries, table.members), "largest cities (GeoNames)")
+    elif isinstance(source, np.ndarray | list):
+        found = Attached(np.array(numbers("distances", source, (count, count))), "array")
+    else:
+        found = pair_values(table, source, DISTANCE)
+    np.fill_diagonal(found.values, 1)
+    if (bad := np.argwhere(found.values <= 0)).size:
+        first, second = (table.countries[index] for index in bad[0])
+        raise InputError(f"{found.name}: the distance from {first} to {second} must be above zero.")
+    return found
+
+
+def pair_values(table: WorldTable, source: Any, columns: Collection[str]) -> Attached:
+    """The first of ``columns`` that a file or DataFrame of pairs has, as [source, destination].
+
+    A pair that is given one way only counts both ways. The diagonal is zero.
+    """
+    found = read_pairs(source, list(columns), table.countries)
+    name, column = found.name, found.column
+    ends = [
+        end.map({x: standard_code(x) for x in end.unique()}) for end in (found.origins, found.destinations)
+    ]
+    pairs = found.values.groupby(ends).agg(["min", "max"])
+    if (clash := pairs["min"] < pairs["max"]).any():
+        raise InputError(f"{name} gives two values of {column} for {'-'.join(clash.idxmax())}. Keep one.")
+    codes = sorted({*ends[0], *ends[1]})
+    matrix = pairs["min"].unstack().reindex(index=codes, columns=codes).to_numpy()
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+
+    regions = region_members(table.countries, table.members, codes)
+    _require_known(regions, codes, f"{name} has no {column} for", "Add its pairs to the file.")
+    weights = _population_weights(regions, codes)
+    covered = weights @ np.isfinite(matrix) @ weights.T
+    np.fill_diagonal(covered, np.inf)
+    if (gaps := np.argwhere(np.triu(covered == 0))).size:
+        missing = listing(f"{table.countries[i]}-{table.countries[j]}" for i, j in gaps)
+        raise InputError(f"{name}: the distance or covariate {column!r} is missing for {missing}. Add it.")
+    notes = tuple(
+        f"{name} has no {label}: its {column} is the population-weighted mean over {len(parts)} countries."
+        for label, parts in zip(table.countries, regions, strict=True)
+        if len(parts) > 1
+    )
+    notes += unplaced(name, codes, table, regions)
+    return Attached(
+        weights @ np.nan_to_num(matrix) @ weights.T / covered, name, found.checksum, (*found.notes, *notes)
+    )
+
+
+def unplaced(name: str, codes: Iterable[str], table: WorldTable, regions: list[list[str]]) -> tuple[str, ...]:
+    """A note on labels that the rest of the world would have included, were they known as countries."""
+    labels = [part for label in table.countries for part in table.members.get(label, [label])]
+    used = {code for parts in regions for code in parts}
+    strange = sorted(code for code in set(codes) - used if not is_country(code))
+    if not strange or REST in used or REST not in map(standard_code, labels):
+        return ()
+    return (
+        f"{name}: these are no known countries, and are not in the rest of the world: {listing(strange)}.",
+    )
+
+
+def _require_known(regions: list[list[str]], codes: Sequence[str], problem: str, cure: str) -> None:
+    if missing := [code for parts in regions for code in parts if code not in codes]:
+        rest = " (the rest of the world), nor any country outside the table" if missing == [REST] else ""
+        raise InputError(f"{problem} the country {listing(missing)}{rest}. {cure}")
+
+
+def _population_weights(regions: list[list[str]], codes: Sequence[str]) -> np.ndarray:
+    """[region, country], each row summing to one."""
+    population = known_countries()["population"]
+    weights = np.zeros((len(regions), len(codes)))
+    for row, parts in zip(weights, regions, strict=True):
+        if len(parts) > 1 and (strange := [part for part in parts if part not in population]):
+            raise InputError(
+                f"The population of {listing(strange)} is unknown, so it cannot be averaged with other "
+                "countries. Give distances for the merged region itself."
+            )
+        row[[codes.index(part) for part in parts]] = population[parts] if len(parts) > 1 else 1
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@functools.cache
+def _cities() -> pd.DataFrame:
+    return pd.read_csv(DATA / "cities.csv.gz", keep_default_na=False)
+
+
+def _from_cities(countries: Sequence[str], members: Mapping[str, Sequence[str]]) -> np.ndarray:
+    """Great-circle kilometres, averaged over pairs of cities by population."""
+    codes = list(known_countries().index)
+    regions = region_members(countries, members, codes)
+    cure = "Use ISO codes or English names in the table, or give your own distances (--distances)."
+    _require_known(regions, codes, "Unknown country: there are no bundled cities for", cure)
+    cities = _cities()[_cities()["country"].isin({code for parts in regions for code in parts})]
+    within = cities["population"] / cities.groupby("country")["population"].transform("sum")
+    by_country = _population_weights(regions, codes)
+    weights = by_country[:, pd.Index(codes).get_indexer(cities["country"])] * within.to_numpy()
+    latitude, longitude = np.radians(cities[["latitude", "longitude"]].to_numpy()).T
+    ring = np.cos(latitude)
+    points = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    # Each region against those before it. The largest, the rest of the world, then never meets itself.
+    angles = np.zeros((len(regions), len(regions)))
+    seen = np.zeros(len(points), bool)
+    for region in np.argsort([len(parts) for parts in regions]):
+        own = weights[region] > 0
+        arcs = np.arccos(np.clip(points[own] @ points[seen].T, -1, 1))
+        angles[region] = weights[:, seen] @ (weights[region, own] @ arcs)
+        seen |= own
+    return _EARTH_RADIUS * (angles + angles.T)

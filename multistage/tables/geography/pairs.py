@@ -1,0 +1,79 @@
+"""A value for each pair of countries, from a list of pairs or from a matrix."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multistage.core.errors import InputError, listing
+from multistage.tables.formats.files import PathLike
+from multistage.tables.geography.countries import is_country, standard_code
+from multistage.tables.text import Page, numeric_column, read_pages
+
+DISTANCE = ("distw", "dist", "distance", "distance_km", "km")
+_ORIGIN = ("iso_o", "iso3_o", "origin", "exporter", "source", "from", "country_o", "country1")
+_DESTINATION = ("iso_d", "iso3_d", "destination", "importer", "to", "country_d", "country2")
+
+
+class Pairs(NamedTuple):
+    """One entry for each pair, with the labels as the source spells them. A missing value is NaN."""
+
+    origins: pd.Series
+    destinations: pd.Series
+    values: pd.Series
+    column: str
+    name: str
+    checksum: str | None
+    notes: list[str]
+
+
+def read_pairs(source: PathLike | pd.DataFrame, columns: Sequence[str], countries: Sequence[str]) -> Pairs:
+    """The first of ``columns`` that the source has. Distances may be a matrix, which names no column."""
+    pages = []
+    for page in read_pages(source):
+        for column in columns:
+            if page.header(_ORIGIN, _DESTINATION, column) is not None:
+                frame = page.frame(_ORIGIN, _DESTINATION, column)
+                values = numeric_column(frame, column.lower(), page.name, page.notes)
+                return Pairs(
+                    frame["iso_o"], frame["iso_d"], values, column, page.name, page.checksum, page.notes
+                )
+        if tuple(columns) == DISTANCE and (found := _matrix(page, countries)):
+            return found
+        pages.append(page)
+    page = max(pages, key=lambda page: len(page.rows))
+    other = ", or must be a matrix with countries along both sides" if tuple(columns) == DISTANCE else ""
+    raise InputError(
+        f"{page.name} needs the columns iso_o, iso_d and {' or '.join(columns[:2])}{other}. It has "
+        f"{listing(page.frame(), 16)}."
+    )
+
+
+def _matrix(page: Page, countries: Sequence[str]) -> Pairs | None:
+    own = set(map(standard_code, countries))
+
+    def named(row: list[str]) -> list[int]:
+        return [n for n, code in enumerate(map(standard_code, row)) if code in own or is_country(code)]
+
+    top = next((n for n, (_, row) in enumerate(page.rows[:-1][:100]) if len(named(row)) > 1), None)
+    first = None if top is None else next((row for _, row in page.rows[top + 1 :] if named(row)), None)
+    if top is None or first is None or len({standard_code(first[n]) for n in named(first)}) > 1:
+        return None
+    header, side = page.rows[top][1], named(first)[0]
+    if side in named(header) and len(first) == len(header) + 1:  # R writes no corner cell
+        header = ["", *header]
+    frame = page.below(top + 1, [f"{n}" for n in range(max(len(header), side + 1))], ragged=True)
+    labels = set(frame[str(side)].map(standard_code))
+    taken = sorted(
+        {*named(header), *(n for n, x in enumerate(header) if x and standard_code(x) in labels)} - {side}
+    )
+    # As one column, so that all the numbers speak for the decimal mark.
+    cells = frame[[str(n) for n in taken]].to_numpy()
+    flat = pd.DataFrame({"distance": cells.ravel()}, frame.index.repeat(len(taken)))
+    flat.attrs = frame.attrs
+    flat["distance"] = flat["distance"].replace({"-": "", "–": ""})
+    values = numeric_column(flat, "distance", page.name, page.notes).reset_index(drop=True)
+    origins = pd.Series(np.repeat(frame[str(side)].to_numpy(), len(taken)))
+    destinations = pd.Series([header[n] for n in taken] * len(frame))
+    return Pairs(origins, destinations, values, "distance", page.name, page.checksum, page.notes)
