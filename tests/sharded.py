@@ -20,7 +20,7 @@ def results(device):
         "wages": found.wages,
         "chains": found.chains,
         "estimates": fit.parameters["estimate"].to_numpy(),
-        "devices": len(found._world.kernel.blocks.values.sharding.device_set),
+        "devices": len(found._solution.world.kernel.blocks.values.sharding.device_set),
     }
 
 

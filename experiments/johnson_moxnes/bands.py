@@ -13,12 +13,12 @@ from estimation.inference.bootstrap import fingerprint, replicate
 from estimation.inference.uncertainty import Z_95
 from estimation.jobs import run_jobs
 from estimation.results.fit import Fit
-from experiments.johnson_moxnes.source import Subject
+from experiments.johnson_moxnes.source import FittedEconomy
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, choose
 from multistage.core.runtime import AnyArray, float64
 from multistage.core.storage import PathLike
-from multistage.models.johnson_moxnes.clearing import World
+from multistage.models.johnson_moxnes.clearing import Environment
 from multistage.sourcing.simulators import Logit
 
 METHODS = ("delta", "bootstrap")
@@ -39,22 +39,22 @@ class Bands:
 
     @classmethod
     def checked(
-        cls, method: str | None, subject: Subject, replications: int, seed: int, *running: Any
+        cls, method: str | None, fitted: FittedEconomy, replications: int, seed: int, *running: Any
     ) -> "Bands | None":
         """``None`` if no bands are wanted. ``running`` holds the last three attributes."""
         if method is None:
             return None
-        if subject.fit is None:
+        if fitted.fit is None:
             raise InputError("Bands come from a fit's uncertainty. Pass the fit itself, not its economy.")
-        check_method(method, subject.fit._uncertainty is not None)
+        check_method(method, fitted.fit._uncertainty is not None)
         counts = whole("replications", replications, 2), whole("seed", seed, 0)
-        return cls(method.strip().lower(), subject.fit, *counts, *running)
+        return cls(method.strip().lower(), fitted.fit, *counts, *running)
 
     def around(
         self,
         estimate: np.ndarray,
-        world: World,
-        pieces: Sequence[Callable[[World], AnyArray]],
+        world: Environment,
+        pieces: Sequence[Callable[[Environment], AnyArray]],
         outcome: functools.partial[np.ndarray],
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Standard errors, lower and upper ends [3, ...] of ``estimate``, and a record of the method.
@@ -79,14 +79,14 @@ class Bands:
         record["missing"] = int((np.isnan(bands[0]) & np.isfinite(estimate)).sum())
         return np.where(np.isfinite(estimate), bands, np.nan), record
 
-    def _delta(self, world: World, pieces: Sequence[Callable[[World], AnyArray]]) -> np.ndarray:
+    def _delta(self, world: Environment, pieces: Sequence[Callable[[Environment], AnyArray]]) -> np.ndarray:
         problem, uncertainty = self.fit._problem, self.fit._uncertainty
         assert uncertainty is not None
         if isinstance(problem.simulator, Logit):  # noise in a derivative is a second-order matter for a band
             few = max(32 * len(problem.countries) * (problem.settings.stages - 1) ** 3, 1024)
             world = world._replace(kernel=problem.kernel(dataclasses.replace(problem.simulator, draws=few)))
 
-        def at(values: AnyArray) -> World:
+        def at(values: AnyArray) -> Environment:
             return world._replace(economy=problem.specification.layout.apply(values, world.economy))
 
         rows = []

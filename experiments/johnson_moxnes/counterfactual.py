@@ -10,17 +10,17 @@ import numpy as np
 
 from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
-from experiments.johnson_moxnes.measures import exports_by_use, log_real_changes, measure, twin_record
-from experiments.johnson_moxnes.source import Source, floored, subject_of, with_costs
+from experiments.johnson_moxnes.measures import exports_by_use, log_real_changes, measure, roundabout_record
+from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
 from multistage.core.errors import InputError
 from multistage.core.runtime import AnyArray, float64, on_device, to_numpy
 from multistage.core.storage import PathLike
 from multistage.models.changes import TOLERANCE
-from multistage.models.johnson_moxnes.clearing import Cleared, World, clear
+from multistage.models.johnson_moxnes.clearing import Cleared, Environment, MarketSolution, clear
 from multistage.models.johnson_moxnes.economy import Economy, primitives
-from multistage.models.johnson_moxnes.equilibrium import Equilibrium, after_change, solve_equilibrium
+from multistage.models.johnson_moxnes.equilibrium import Equilibrium, after_change, solve_markets
 from multistage.models.johnson_moxnes.markets import Primitives
-from multistage.models.johnson_moxnes.roundabout import solve_twin
+from multistage.models.johnson_moxnes.roundabout import solve_roundabout
 from multistage.models.johnson_moxnes.world_table import activities
 from multistage.scenarios.files import read_scenario
 from multistage.scenarios.shocks import Scenario, Shocks
@@ -54,30 +54,31 @@ def counterfactual(
     Raises:
         ConvergenceError: If either equilibrium was not found.
     """
-    subject, show = subject_of(economy), progress or (lambda _: None)
+    fitted, show = open_economy(economy), progress or (lambda _: None)
     plan = read_scenario(scenario)
-    shocks = _shocks(subject.economy, plan)
-    banding = Bands.checked(bands, subject, replications, seed, executor, checkpoint, show)
+    shocks = _shocks(fitted.economy, plan)
+    banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show)
     with on_device(device):
         show("Solving the two equilibria")
-        before, after = _solve(subject.economy, shocks, balanced, floor)
-        world = before._world
-        chosen = twin_record(measure(world.economy, before._root.value).scalars, world.economy.shape)
+        before, after = _solve(fitted.economy, shocks, balanced, floor)
+        world, countries = before.world, fitted.economy.countries
+        old, new = Equilibrium(countries, before), Equilibrium(countries, after)
+        chosen = roundabout_record(measure(world.economy, before.cleared).scalars, world.economy.shape)
         elasticity: AnyArray = np.float64(chosen["roundabout_elasticity"])
-        twin = to_numpy(solve_twin(world.economy, before._root.value, elasticity, after._world.economy)[0])
-        twin_solved = bool(twin.error <= TOLERANCE)
-        other, valid = twin.value, 1 if twin_solved else np.nan
+        roundabout = to_numpy(solve_roundabout(world.economy, before.cleared, elasticity, after.economy)[0])
+        roundabout_solved = bool(roundabout.error <= TOLERANCE)
+        other, valid = roundabout.value, 1 if roundabout_solved else np.nan
         arrays = {
-            "welfare": np.asarray(_percent_changes(before._root.value, after._root.value)),
-            "wage": 100 * (after.wages / before.wages - 1),
-            "price": 100 * (after.prices / before.prices - 1),
-            "tariff_revenue": 100 * after.tariff_revenue / (after.wages * world.economy.labor),
-            "flows": np.stack([before.flows, after.flows]),
+            "welfare": np.asarray(_percent_changes(before.cleared, after.cleared)),
+            "wage": 100 * (new.wages / old.wages - 1),
+            "price": 100 * (new.prices / old.prices - 1),
+            "tariff_revenue": 100 * new.tariff_revenue / (new.wages * world.economy.labor),
+            "flows": np.stack([old.flows, new.flows]),
             "twin_welfare": valid
             * 100
             * np.expm1([other.log_wage - other.log_price, other.log_real_spending]),
             "twin_flows": valid * other.flows.sum(axis=1),
-            **(_chains(before, after) if subject.economy.stages > 1 else {}),
+            **(_chains(old, new) if fitted.economy.stages > 1 else {}),
         }
         settings: dict[str, Any] = {
             "scenario": dict(plan.source),
@@ -85,20 +86,20 @@ def counterfactual(
             "floor": bool(floor),
         }
         about: dict[str, Any] = {
-            **subject.record,
+            **fitted.record,
             "name": plan.name,
             "changes": [str(change) for change in plan.changes],
             **settings,
             "costs_at_floor": int(floor * floored(world.economy, shocks.log_costs[:, 0])),
             **chosen,
-            "roundabout_converged": twin_solved,
+            "roundabout_converged": roundabout_solved,
             "bands": None,
         }
         if banding:
-            local = functools.partial(_local, (before._root.x, after._root.x), shocks, floor)
+            local = functools.partial(_local, (before.root.x, after.root.x), shocks, floor)
             whole = functools.partial(_whole, **settings)
             arrays["bands"], about["bands"] = banding.around(arrays["welfare"], world, [local], whole)
-    return Counterfactual(arrays, about, (before, after))
+    return Counterfactual(arrays, about, (old, new))
 
 
 def _shocks(economy: Economy, plan: Scenario) -> Shocks:
@@ -119,9 +120,11 @@ def _changed(economy: Primitives, shocks: Shocks, floor: bool) -> Primitives:
     )
 
 
-def _solve(economy: Economy, shocks: Shocks, balanced: bool, floor: bool) -> tuple[Equilibrium, Equilibrium]:
-    before = solve_equilibrium(economy, balanced=balanced)
-    return before, after_change(before, _changed(before._world.economy, shocks, floor))
+def _solve(
+    economy: Economy, shocks: Shocks, balanced: bool, floor: bool
+) -> tuple[MarketSolution, MarketSolution]:
+    before = solve_markets(economy, balanced)
+    return before, after_change(before, _changed(before.economy, shocks, floor))
 
 
 def _percent_changes(before: Cleared, after: Cleared) -> AnyArray:
@@ -141,11 +144,11 @@ def _chains(before: Equilibrium, after: Equilibrium) -> dict[str, np.ndarray]:
     }
 
 
-def _local(states: tuple[AnyArray, AnyArray], shocks: Shocks, floor: bool, world: World) -> AnyArray:
+def _local(states: tuple[AnyArray, AnyArray], shocks: Shocks, floor: bool, world: Environment) -> AnyArray:
     after = clear(world._replace(economy=_changed(world.economy, shocks, floor)), states[1])
     return _percent_changes(clear(world, states[0]).value, after.value).ravel()
 
 
 def _whole(economy: Economy, scenario: Mapping[str, Any], balanced: bool, floor: bool) -> np.ndarray:
     before, after = _solve(economy, _shocks(economy, read_scenario(scenario)), balanced, floor)
-    return np.asarray(_percent_changes(before._root.value, after._root.value))
+    return np.asarray(_percent_changes(before.cleared, after.cleared))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments.derived import Derived
 from experiments.johnson_moxnes.bands import band_columns, band_notes
-from experiments.johnson_moxnes.measures import USES
+from experiments.johnson_moxnes.measures import EXPORT_USES
 from multistage.core.errors import InputError
 from multistage.core.results import Summary, long_frame
 from multistage.models.johnson_moxnes.equilibrium import Equilibrium
@@ -91,7 +91,7 @@ class Counterfactual(Derived):
     def exports_by_use(self) -> pd.DataFrame:
         """Each country's stage-1 exports that are absorbed, sent on from a platform, or sent back."""
         exports = self._chain_array("exports").transpose(0, 2, 1)
-        return long_frame({"exporter": self.countries, "use": USES}, compared(*exports))
+        return long_frame({"exporter": self.countries, "use": EXPORT_USES}, compared(*exports))
 
     def _chain_array(self, name: str) -> np.ndarray:
         if name not in self._arrays:

@@ -14,7 +14,7 @@ from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 
 KINDS = ("elasticity", "elasticity_final", "elasticity_inputs")
-USES = ("absorbed", "platform", "round_trip")
+EXPORT_USES = ("absorbed", "platform", "round_trip")
 SMALLEST_ROUND_TRIP = 1.5  # a pair's elasticity divides by the log of its two costs' product
 LOOSEST_GRAVITY = 0.5  # the largest standard error of a gravity estimate that is reported
 
@@ -86,17 +86,20 @@ def _within(values: Array) -> Array:
     return (values - effects / (n * (n - 2)) + rows.sum() / ((n - 1) * (n - 2))) * foreign
 
 
-def twin_elasticity(scalars: dict[str, Array], shape: Array) -> Array:
+def roundabout_elasticity(scalars: dict[str, Array], shape: Array) -> Array:
     """The roundabout model's manufacturing elasticity: the gravity estimate, else the mean, else κ."""
     gravity, mean = scalars["gravity_elasticity"], scalars["elasticity"]
     return jnp.where(gravity > 0, gravity, jnp.where(mean > 0, mean, shape))
 
 
-def twin_record(scalars: dict[str, Array], shape: Array) -> dict[str, Any]:
+def roundabout_record(scalars: dict[str, Array], shape: Array) -> dict[str, Any]:
     """That elasticity, and where it came from."""
     sources = {"gravity_elasticity": "the gravity estimate", "elasticity": "the mean over pairs"}
     source = next((words for name, words in sources.items() if scalars[name] > 0), "the Fréchet shape")
-    return {"roundabout_elasticity": float(twin_elasticity(scalars, shape)), "roundabout_source": source}
+    return {
+        "roundabout_elasticity": float(roundabout_elasticity(scalars, shape)),
+        "roundabout_source": source,
+    }
 
 
 def log_real_changes(before: Cleared, after: Cleared) -> Array:
@@ -108,7 +111,7 @@ def log_real_changes(before: Cleared, after: Cleared) -> Array:
 
 @jax.jit
 def exports_by_use(chains: Array) -> Array:
-    """Stage-1 exports [use, source, destination], in the order of ``USES``."""
+    """Stage-1 exports [use, source, destination], in the order of ``EXPORT_USES``."""
     same = np.eye(len(chains))
     absorbed, back = jnp.einsum("ijj->ij", chains), jnp.einsum("iji->ij", chains)
     onward = (chains * ((1 - same)[None, :, :] * (1 - same)[:, None, :])).sum(axis=2)

@@ -17,7 +17,7 @@ from multistage.sourcing.simulators import as_simulator, describe
 Source = Economy | Fit | str | os.PathLike[str]
 
 
-class Subject(NamedTuple):
+class FittedEconomy(NamedTuple):
     """The economy, and the fit behind it if there is one."""
 
     economy: Economy
@@ -33,18 +33,18 @@ class Subject(NamedTuple):
         return {"economy_sha256": checksum, "countries": list(economy.countries), "simulator": simulator}
 
 
-def subject_of(source: Source) -> Subject:
+def open_economy(source: Source) -> FittedEconomy:
     """Open ``source``."""
     if isinstance(source, str | os.PathLike):
         source = load(source)
     if isinstance(source, Fit):
-        return Subject(source.economy, source)
+        return FittedEconomy(source.economy, source)
     if not isinstance(source, Economy):
         raise InputError(
             f"Give an Economy, a fit or a run's folder, not a {type(source).__name__}. "
             "estimation.estimate makes a fit from a table."
         )
-    return Subject(source, None)
+    return FittedEconomy(source, None)
 
 
 def with_costs(economy: Primitives, change: AnyArray, floor: bool) -> Primitives:

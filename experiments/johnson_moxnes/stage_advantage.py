@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from experiments.derived import Derived
-from experiments.johnson_moxnes.source import Source, subject_of
+from experiments.johnson_moxnes.source import Source, open_economy
 from multistage.core.errors import InputError
 from multistage.core.results import Summary
 from multistage.core.runtime import float64, on_device
-from multistage.models.johnson_moxnes.equilibrium import Equilibrium, after_change, solve_equilibrium
+from multistage.models.johnson_moxnes.clearing import MarketSolution
+from multistage.models.johnson_moxnes.equilibrium import after_change, solve_markets
 from multistage.models.johnson_moxnes.markets import flows_by_use
 
 
@@ -51,20 +52,20 @@ def remove_comparative_advantage(
 
     ``economy`` is an ``Economy``, a fit or a run's folder; ``balanced`` closes trade imbalances first.
     """
-    subject = subject_of(economy)
-    if subject.economy.stages == 1:
+    fitted = open_economy(economy)
+    if fitted.economy.stages == 1:
         raise InputError("With one stage there is no comparative advantage across stages to remove.")
     with on_device(device):
-        before = solve_equilibrium(subject.economy, balanced=balanced)
-        technology = before._world.economy.log_technology
+        before = solve_markets(fitted.economy, balanced)
+        technology = before.economy.log_technology
         level = technology.copy()
         level[:-1] = technology[:-1].mean(axis=0)
-        after = after_change(before, before._world.economy._replace(log_technology=level))
+        after = after_change(before, before.economy._replace(log_technology=level))
     arrays = {"advantage": technology[-2] - technology[0]}
-    if subject.fit:
-        arrays["data"] = final_share_of_exports(subject.fit._problem.targets.flows)
+    if fitted.fit:
+        arrays["data"] = final_share_of_exports(fitted.fit._problem.targets.flows)
     arrays |= {"model": _in_model(before), "equalised": _in_model(after)}
-    about = {**subject.record, "balanced": bool(balanced)}
+    about = {**fitted.record, "balanced": bool(balanced)}
     return StageAdvantage(arrays, about)
 
 
@@ -75,7 +76,7 @@ def final_share_of_exports(flows: np.ndarray) -> np.ndarray:
     return exports[0] / np.where(total > 0, total, np.nan)
 
 
-def _in_model(equilibrium: Equilibrium) -> np.ndarray:
-    final = equilibrium._world.economy.final_share * equilibrium.spending
-    final_part = final / equilibrium._root.value.markets.purchases[-2]
-    return final_share_of_exports(flows_by_use(equilibrium.flows, final_part))
+def _in_model(solution: MarketSolution) -> np.ndarray:
+    final = solution.economy.final_share * solution.cleared.guess.final_spending
+    final_part = final / solution.cleared.markets.purchases[-2]
+    return final_share_of_exports(flows_by_use(solution.cleared.markets.flows, final_part))

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from experiments.johnson_moxnes.bands import Bands
-from experiments.johnson_moxnes.measures import measure, twin_record
-from experiments.johnson_moxnes.source import Source, floored, subject_of, with_costs
-from experiments.johnson_moxnes.sweep_path import COLUMNS, at_scale, walk
+from experiments.johnson_moxnes.measures import measure, roundabout_record
+from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
+from experiments.johnson_moxnes.sweep_path import COLUMNS, at_scale, solve_path
 from experiments.johnson_moxnes.sweep_result import Sweep
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError
 from multistage.core.runtime import AnyArray, float64, on_device
 from multistage.core.storage import PathLike
-from multistage.models.johnson_moxnes.clearing import World, clear
+from multistage.models.johnson_moxnes.clearing import Environment, clear
 from multistage.models.johnson_moxnes.economy import Economy
-from multistage.models.johnson_moxnes.equilibrium import solve_equilibrium
+from multistage.models.johnson_moxnes.equilibrium import solve_markets
 
 DEFAULT_SCALES = tuple(step / 20 for step in range(14, 29))
 
@@ -61,13 +61,13 @@ def sweep(
         ConvergenceError: If there is no equilibrium at scale one.
     """
     factors = checked_scales(scales)
-    subject, show = subject_of(economy), progress or (lambda _: None)
-    banding = Bands.checked(bands, subject, replications, seed, executor, checkpoint, show)
+    fitted, show = open_economy(economy), progress or (lambda _: None)
+    banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show)
     with on_device(device):
         show("Solving the baseline")
-        baseline = solve_equilibrium(subject.economy, balanced=balanced)
-        world, base = baseline._world, baseline._root
-        points = walk(world, base, factors, floor, show)
+        baseline = solve_markets(fitted.economy, balanced)
+        world, base = baseline
+        points = solve_path(world, base, factors, floor, show)
         arrays = {
             name: getattr(points, name) for name in ("values", "errors", "bilateral", "exports", "log_real")
         }
@@ -75,21 +75,21 @@ def sweep(
         arrays |= {
             "scales": factors,
             "trade_costs": np.exp([costs[0] for costs in scaled]),
-            "baseline_costs": subject.economy.trade_costs[0],
+            "baseline_costs": fitted.economy.trade_costs[0],
             "floored": np.array([floor * floored(world.economy, np.log(factor)) for factor in factors]),
         }
-        foreign = ~np.eye(len(baseline.countries), dtype=bool)
+        foreign = ~np.eye(len(fitted.economy.countries), dtype=bool)
         arrays["values"][:, 0] = [
             np.exp(costs[:, foreign]).mean() for costs in scaled
         ]  # known even if unsolved
         scalars = measure(world.economy, base.value).scalars
         settings: dict[str, Any] = {"balanced": bool(balanced), "floor": bool(floor)}
         about: dict[str, Any] = {
-            **subject.record,
-            "stages": subject.economy.stages,
+            **fitted.record,
+            "stages": fitted.economy.stages,
             "columns": list(COLUMNS),
             "baseline_trade_cost": float(scalars["mean_trade_cost"]),
-            **twin_record(scalars, world.economy.shape),
+            **roundabout_record(scalars, world.economy.shape),
             **settings,
             "bands": None,
         }
@@ -114,10 +114,9 @@ def checked_scales(scales: Any) -> np.ndarray:
     return factors
 
 
-def _local(start: AnyArray, scale: float, floor: bool, states: np.ndarray, world: World) -> AnyArray:
+def _local(start: AnyArray, scale: float, floor: bool, states: np.ndarray, world: Environment) -> AnyArray:
     return at_scale(world, clear(world, start), scale, floor, states, (None, None)).values
 
 
 def _whole(economy: Economy, scales: list[float], balanced: bool, floor: bool) -> np.ndarray:
-    baseline = solve_equilibrium(economy, balanced=balanced)
-    return walk(baseline._world, baseline._root, np.array(scales), floor, lambda _: None).values
+    return solve_path(*solve_markets(economy, balanced), np.array(scales), floor, lambda _: None).values

@@ -7,20 +7,20 @@ import jax
 import numpy as np
 
 from experiments.johnson_moxnes.measures import (
+    EXPORT_USES,
     KINDS,
-    USES,
     exports_by_use,
     log_real_changes,
     measure,
-    twin_elasticity,
+    roundabout_elasticity,
 )
 from experiments.johnson_moxnes.source import with_costs
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray, to_numpy
 from multistage.models.changes import TOLERANCE
-from multistage.models.johnson_moxnes.clearing import World, reach, solved
+from multistage.models.johnson_moxnes.clearing import Environment, solve_by_continuation, solved
 from multistage.models.johnson_moxnes.markets import Primitives
-from multistage.models.johnson_moxnes.roundabout import solve_twin
+from multistage.models.johnson_moxnes.roundabout import solve_roundabout
 from multistage.sourcing.chains import first_links
 
 MODELS = ("multistage", "fixed stages", "roundabout")
@@ -32,12 +32,12 @@ COLUMNS = (
     "trade_to_gdp",
     "trade_to_gdp_fixed_stages",
     "trade_to_gdp_roundabout",
-    *USES,
+    *EXPORT_USES,
 )
 Origin = tuple[Primitives, AnyArray]  # an economy, and its solved state
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     """One scale. Whatever comes from a model that did not converge is NaN."""
 
     values: AnyArray  # [column]
@@ -49,33 +49,38 @@ class Point(NamedTuple):
 
 
 def at_scale(
-    world: World, base: Root, scale: float, floor: bool, starts: AnyArray, origins: Sequence[Origin | None]
-) -> Point:
+    world: Environment,
+    base: Root,
+    scale: float,
+    floor: bool,
+    starts: AnyArray,
+    origins: Sequence[Origin | None],
+) -> SweepPoint:
     """Solve the three models with foreign costs times ``scale``; ``base`` is the equilibrium of ``world``."""
     xp, before = jax.numpy, base.value
     economy = with_costs(world.economy, np.log(scale), floor)
     stages = len(economy.input_share) - 1
-    full = fixed = reach(world._replace(economy=economy), starts[0], origins[0])
+    full = fixed = solve_by_continuation(world._replace(economy=economy), starts[0], origins[0])
     if stages > 1:
-        fixed = reach(
+        fixed = solve_by_continuation(
             world._replace(economy=economy, frozen=before.markets.conditions), starts[1], origins[1]
         )
-    elasticity = twin_elasticity(measure(world.economy, before).scalars, economy.shape)
-    twin, ratio = solve_twin(world.economy, before, elasticity, economy)
+    elasticity = roundabout_elasticity(measure(world.economy, before).scalars, economy.shape)
+    roundabout, ratio = solve_roundabout(world.economy, before, elasticity, economy)
 
     after = full.value
     found = measure(economy, after)
-    exports = xp.full((len(USES), *economy.log_costs.shape[1:]), np.nan)
+    exports = xp.full((len(EXPORT_USES), *economy.log_costs.shape[1:]), np.nan)
     if stages > 1:
         exports = exports_by_use(
             first_links(world.kernel, after.markets.conditions, after.markets.shares[:-1])
         )
-    scalars = found.scalars | dict(zip(USES, exports.sum(axis=(1, 2)) / exports.sum(), strict=True))
+    scalars = found.scalars | dict(zip(EXPORT_USES, exports.sum(axis=(1, 2)) / exports.sum(), strict=True))
     scalars["trade_to_gdp_fixed_stages"] = measure(economy, fixed.value).scalars["trade_to_gdp"]
-    scalars["trade_to_gdp_roundabout"] = ratio * xp.where(twin.error <= TOLERANCE, 1, np.nan)
-    return Point(
+    scalars["trade_to_gdp_roundabout"] = ratio * xp.where(roundabout.error <= TOLERANCE, 1, np.nan)
+    return SweepPoint(
         values=xp.stack([scalars[name] for name in COLUMNS]),
-        errors=xp.stack([full.error, fixed.error, twin.error]),
+        errors=xp.stack([full.error, fixed.error, roundabout.error]),
         states=xp.stack([full.x, fixed.x]),
         bilateral=found.bilateral,
         exports=exports,
@@ -83,10 +88,12 @@ def at_scale(
     )
 
 
-def walk(world: World, base: Root, scales: np.ndarray, floor: bool, progress: Callable[[str], None]) -> Point:
+def solve_path(
+    world: Environment, base: Root, scales: np.ndarray, floor: bool, progress: Callable[[str], None]
+) -> SweepPoint:
     """Points [scale, ...]. Scales are visited outwards from one, each from its solved neighbours."""
     assert solved(base)
-    points: dict[float, Point] = {}
+    points: dict[float, SweepPoint] = {}
     for side in (np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]):
         trails: list[list[tuple[float, AnyArray]]] = [[(0.0, base.x)], [(0.0, base.x)]]
         for scale in side:

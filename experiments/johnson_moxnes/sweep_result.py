@@ -5,7 +5,7 @@ import pandas as pd
 
 from experiments.derived import Derived
 from experiments.johnson_moxnes.bands import band_columns, band_notes
-from experiments.johnson_moxnes.measures import KINDS, LOOSEST_GRAVITY, SMALLEST_ROUND_TRIP, USES
+from experiments.johnson_moxnes.measures import EXPORT_USES, KINDS, LOOSEST_GRAVITY, SMALLEST_ROUND_TRIP
 from experiments.johnson_moxnes.sweep_path import MODELS
 from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Summary, long_frame
@@ -66,7 +66,7 @@ class Sweep(Derived):
         arrays, countries = self._arrays, self.countries
         columns = {"trade_cost": arrays["trade_costs"]}
         columns |= dict(zip(KINDS, arrays["bilateral"].swapaxes(0, 1), strict=True))
-        columns |= dict(zip(USES, arrays["exports"].swapaxes(0, 1), strict=True))
+        columns |= dict(zip(EXPORT_USES, arrays["exports"].swapaxes(0, 1), strict=True))
         frame = long_frame({"scale": arrays["scales"], "exporter": countries, "importer": countries}, columns)
         return frame[frame["exporter"] != frame["importer"]].reset_index(drop=True)
 
@@ -81,7 +81,7 @@ class Sweep(Derived):
         )
         uses = np.stack([arrays["exports"][..., foreign][..., pairs].sum(axis=2) for pairs in groups], axis=2)
         columns = {"mean_trade_cost": costs, "exports": uses.sum(axis=1)}
-        columns |= dict(zip(USES, uses.swapaxes(0, 1) / uses.sum(axis=1), strict=True))
+        columns |= dict(zip(EXPORT_USES, uses.swapaxes(0, 1) / uses.sum(axis=1), strict=True))
         return long_frame({"scale": arrays["scales"], "quintile": range(1, len(groups) + 1)}, columns)
 
     @property
@@ -154,7 +154,7 @@ class Sweep(Derived):
                 "trade_to_gdp_upper": "upper",
                 "trade_to_gdp_fixed_stages": "fixed stages",
                 "trade_to_gdp_roundabout": "roundabout",
-                **{use: use.replace("_", " ") for use in USES},
+                **{use: use.replace("_", " ") for use in EXPORT_USES},
             },
         }
         tables = {

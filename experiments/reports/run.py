@@ -11,7 +11,7 @@ import jinja2
 from estimation.results.fit import Fit
 from experiments.derived import Derived
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
-from experiments.johnson_moxnes.source import Subject, subject_of
+from experiments.johnson_moxnes.source import FittedEconomy, open_economy
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, remove_comparative_advantage
 from experiments.johnson_moxnes.sweep import sweep as run_sweep
 from experiments.johnson_moxnes.sweep_result import Sweep
@@ -60,17 +60,17 @@ def report(
         device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
         progress: Called with a line of text at each step.
     """
-    subject, show = subject_of(fit), progress or (lambda _: None)
+    fitted, show = open_economy(fit), progress or (lambda _: None)
     folder = run_folder(fit).expanduser() if isinstance(fit, str | os.PathLike) else None
-    if subject.fit is None:
+    if fitted.fit is None:
         raise InputError("A report is about estimates. Pass the fit itself, not its economy.")
-    fit = subject.fit
-    counterfactual = _belonging(subject, Counterfactual, counterfactual, folder)
-    sweep = _belonging(subject, Sweep, sweep, folder) or run_sweep(fit, device=device, progress=progress)
+    fit = fitted.fit
+    counterfactual = _belonging(fitted, Counterfactual, counterfactual, folder)
+    sweep = _belonging(fitted, Sweep, sweep, folder) or run_sweep(fit, device=device, progress=progress)
     notes = [sweep._failure()] if sweep.failed else []
     advantage: StageAdvantage | None = None
     try:
-        if subject.economy.stages > 1:
+        if fitted.economy.stages > 1:
             advantage = remove_comparative_advantage(fit, balanced=sweep._about["balanced"], device=device)
     except ConvergenceError as error:
         notes.append(f"Figures 3 and 4 are left out. {error}")
@@ -101,7 +101,7 @@ def report(
     return Report(html, tuple(notes), contents)
 
 
-def _belonging(subject: Subject, kind: type[D], given: D | None, folder: Path | None) -> D | None:
+def _belonging(fitted: FittedEconomy, kind: type[D], given: D | None, folder: Path | None) -> D | None:
     """The result that was given, or else saved in the run, once it is known to be of this economy."""
     if given is None and folder and (folder / f"{kind._kind}.json").exists():
         given = kind.load(folder)
@@ -109,6 +109,6 @@ def _belonging(subject: Subject, kind: type[D], given: D | None, folder: Path | 
         raise InputError(
             f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
         )
-    if given is not None and given._about["economy_sha256"] != subject.record["economy_sha256"]:
+    if given is not None and given._about["economy_sha256"] != fitted.record["economy_sha256"]:
         raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
     return given

@@ -1,7 +1,7 @@
 """The core that all models in exact changes share: wages that clear labour markets, at fixed deficits.
 
 A model supplies one function from wage changes to trade. Prices and spending are solved inside it, with
-``settle``, so the Newton system is only as large as the number of countries.
+``fixed_point``, so the Newton system is only as large as the number of countries.
 """
 
 from collections.abc import Callable
@@ -24,11 +24,11 @@ class Response(NamedTuple):
 
     exports: Array  # [country]
     imports: Array  # [country]
-    error: Array  # the largest that `settle` returned
+    error: Array  # the largest that `fixed_point` returned
     outcome: Any  # whatever else the model wants to hand back
 
 
-def settle(update: Callable[[Array, Any], Array], parameters: Any, start: Array) -> tuple[Array, Array]:
+def fixed_point(update: Callable[[Array, Any], Array], parameters: Any, start: Array) -> tuple[Array, Array]:
     """The fixed point of a contraction ``update(x, parameters)``, and its error.
 
     ``x`` has any shape, and entries of order one. Whatever depends on wages must be in ``parameters``.
@@ -55,7 +55,7 @@ def clear_markets(
     after it. ``cells`` is about the size of the largest array in ``respond``. Pass the root to ``require``.
 
     A small model compiles several times faster if its inner unknowns, ``joint`` in number, are solved
-    together with wages. ``respond`` then gets a third argument to call in place of ``settle``.
+    together with wages. ``respond`` then gets a third argument to call in place of ``fixed_point``.
     """
     count = len(income)
 

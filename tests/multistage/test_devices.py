@@ -15,7 +15,7 @@ from estimation.problem import moments
 from experiments.johnson_moxnes.known_economies import random_world
 from multistage.core import runtime
 from multistage.models.johnson_moxnes.clearing import clear, first_guess
-from multistage.models.johnson_moxnes.equilibrium import world_of
+from multistage.models.johnson_moxnes.equilibrium import environment_of
 from multistage.sourcing.blocks import block_size
 from multistage.sourcing.conditions import Conditions
 from tests import oracles
@@ -28,7 +28,7 @@ ON_DEVICE = re.compile(r"cusolver_|cublas_|cu_lu_pivots|Sharding")
 def programs(simulator="logit", distribution="frechet"):
     """The jitted functions that do the work, with arguments."""
     economy = oracles.small_economy().replace(simulator=simulator, distribution=distribution)
-    world, pairs = world_of(economy, False), np.ones((2, 4, 4))
+    world, pairs = environment_of(economy, False), np.ones((2, 4, 4))
     now = Conditions(np.zeros((2, 4)), pairs - np.eye(4), pairs, np.ones(4), np.full(2, 0.7), np.array(4.12))
     problem, values = random_world(4, 2, 0)
     gradient = jax.grad(lambda given, kernel: jnp.log(kernel(given).shares).sum())

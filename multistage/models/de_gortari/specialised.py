@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int
 from multistage.accounting.bounds.network import Network, aligned
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray
-from multistage.models.changes import Response, clear_markets, settle
+from multistage.models.changes import Response, clear_markets, fixed_point
 from multistage.models.observed.caliendo_parro import Outcome, from_table
 from multistage.scenarios.shocks import Shocks
 
@@ -127,7 +127,7 @@ def _respond(log_wage: Array, terms: _Terms) -> Response:
     layout, shocks = terms.layout, terms.shocks
     theta = layout.elasticities
     direct = terms.value_added * log_wage[terms.country] - shocks.log_productivity.T.ravel()[layout.producer]
-    log_cost, price_error = settle(_costs, (direct, terms), direct)
+    log_cost, price_error = fixed_point(_costs, (direct, terms), direct)
 
     offers, total = _offers(log_cost, terms)
     paid = offers * (terms.nest_share / total)[layout.nest]  # per unit of the buyer's output
@@ -138,7 +138,7 @@ def _respond(log_wage: Array, terms: _Terms) -> Response:
 
     income = jnp.exp(log_wage) * layout.income
     markets = _Markets(terms, paid * terms.untaxed, taxed, final_received, income)
-    scaled, sales_error = settle(_sales, markets, layout.sales / layout.income[terms.country])
+    scaled, sales_error = fixed_point(_sales, markets, layout.sales / layout.income[terms.country])
     inputs, final, spending = _demand(scaled, markets)
     inputs = jnp.zeros(final.size).at[layout.route].add(inputs).reshape(final.shape)
     flows = jnp.stack([inputs, final], axis=1)

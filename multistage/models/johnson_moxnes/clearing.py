@@ -16,13 +16,14 @@ from multistage.core.checks import is_traced
 from multistage.core.roots import Limits, Root, find_root, jacobian
 from multistage.core.runtime import AnyArray, to_numpy
 from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, imbalance, trade
+from multistage.sourcing.chains import first_links
 from multistage.sourcing.conditions import Conditions, Kernel
 
 LIMITS = Limits(tolerance=1e-10, derivative_tolerance=1e-10, evaluations=100, step=1.0)
 _ATTEMPTS = 24  # solves along a path, after the direct one has failed
 
 
-class World(NamedTuple):
+class Environment(NamedTuple):
     """All that an equilibrium depends on."""
 
     economy: Primitives
@@ -40,7 +41,28 @@ class Cleared(NamedTuple):
     log_price: AnyArray  # of final spending, [country]
 
 
-def _residual(state: Array, world: World) -> tuple[Array, Cleared]:
+class MarketSolution(NamedTuple):
+    """An environment and the root that clears its markets: what experiments work on."""
+
+    world: Environment
+    root: Root
+
+    @property
+    def economy(self) -> Primitives:
+        return self.world.economy
+
+    @property
+    def cleared(self) -> Cleared:
+        return self.root.value
+
+    @property
+    def chains(self) -> AnyArray:
+        """Sales of stage 1 [source, maker of stage 2, buyer of the last stage]."""
+        markets = self.cleared.markets
+        return to_numpy(first_links(self.world.kernel, markets.conditions, markets.shares[:-1]))
+
+
+def _residual(state: Array, world: Environment) -> tuple[Array, Cleared]:
     economy = world.economy
     log_wage, log_input_price, inputs, revenue = jnp.split(state, 4)
     income = jnp.exp(log_wage) * economy.labor
@@ -62,14 +84,14 @@ def _residual(state: Array, world: World) -> tuple[Array, Cleared]:
     return jnp.concatenate(residuals), Cleared(guess, markets, collected, log_price)
 
 
-def _inverse(state: Array, world: World) -> Array:
+def _inverse(state: Array, world: Environment) -> Array:
     simple = world._replace(kernel=world.kernel.closed_form())
     cells = max(world.economy.log_costs.size, simple.kernel.cells(len(world.economy.labor)))
     return jnp.linalg.inv(jacobian(lambda x: _residual(x, simple)[0], state, cells).T)
 
 
 @jax.jit
-def clear(world: World, start: Array) -> Root:
+def clear(world: Environment, start: Array) -> Root:
     """The equilibrium, from the state ``start``. The root's value is a ``Cleared``, all NaN if it failed."""
     root = find_root(_residual, world, start, _inverse, LIMITS)
     error = lax.stop_gradient(jnp.where((root.value.guess.final_spending > 0).all(), root.error, jnp.inf))
@@ -88,10 +110,12 @@ def first_guess(wages: AnyArray) -> AnyArray:
     return xp.concatenate([xp.log(wages), 0 * wages, 0 * wages + 0.8, 0 * wages])
 
 
-def reach(world: World, start: AnyArray, origin: tuple[Primitives, AnyArray] | None = None) -> Root:
-    """``clear``, and if that fails, a walk in shorter steps from an economy whose state is known.
+def solve_by_continuation(
+    world: Environment, start: AnyArray, origin: tuple[Primitives, AnyArray] | None = None
+) -> Root:
+    """``clear``, and if that fails, shorter steps from an economy whose state is known.
 
-    Without an ``origin`` the walk starts from a world of like countries with free trade.
+    Without an ``origin`` the path starts from a world of like countries with free trade.
     """
     direct = to_numpy(clear(world, start))
     if solved(direct):

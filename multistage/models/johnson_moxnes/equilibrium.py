@@ -14,12 +14,19 @@ from multistage.core.errors import ConvergenceError, InputError
 from multistage.core.results import Printable, Summary, long_frame
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray, float64, on_device, to_numpy
-from multistage.models.johnson_moxnes.clearing import LIMITS, World, clear, first_guess, reach, solved
+from multistage.models.johnson_moxnes.clearing import (
+    LIMITS,
+    Environment,
+    MarketSolution,
+    clear,
+    first_guess,
+    solve_by_continuation,
+    solved,
+)
 from multistage.models.johnson_moxnes.economy import Economy, primitives
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.world_table import activities, as_table
 from multistage.scenarios.files import read_scenario
-from multistage.sourcing.chains import first_links
 from multistage.tables.table import WorldTable
 
 Names = str | Sequence[str] | None
@@ -50,8 +57,7 @@ class Equilibrium(Printable):
     """
 
     countries: tuple[str, ...]
-    _world: World
-    _root: Root
+    _solution: MarketSolution
 
     @property
     def activities(self) -> list[str]:
@@ -61,27 +67,27 @@ class Equilibrium(Printable):
     @property
     def wages(self) -> AnyArray:
         """[country]."""
-        return _exp(self._root.value.guess.log_wage)
+        return _exp(self._solution.cleared.guess.log_wage)
 
     @property
     def prices(self) -> AnyArray:
         """The price of final spending, [country]."""
-        return _exp(self._root.value.log_price)
+        return _exp(self._solution.cleared.log_price)
 
     @property
     def sector_prices(self) -> AnyArray:
         """The price indices of manufactures and of non-manufacturing, [2, country]."""
-        return _exp(self._root.value.markets.log_prices)
+        return _exp(self._solution.cleared.markets.log_prices)
 
     @property
     def spending(self) -> AnyArray:
         """Final spending [country]: wages and tariff revenue, less the trade balance."""
-        return self._root.value.guess.final_spending
+        return self._solution.cleared.guess.final_spending
 
     @property
     def tariff_revenue(self) -> AnyArray:
         """[country]."""
-        return self._root.value.tariff_revenue
+        return self._solution.cleared.tariff_revenue
 
     @property
     def real_wage(self) -> AnyArray:
@@ -96,7 +102,7 @@ class Equilibrium(Printable):
     @property
     def flows(self) -> AnyArray:
         """Sales [activity, source, destination], before tariffs."""
-        return self._root.value.markets.flows
+        return self._solution.cleared.markets.flows
 
     @functools.cached_property
     @float64
@@ -106,13 +112,12 @@ class Equilibrium(Printable):
             raise InputError(
                 "With one stage there are no chains. Use `flows`, or an economy with more stages."
             )
-        markets = self._root.value.markets
-        return to_numpy(first_links(self._world.kernel, markets.conditions, markets.shares[:-1]))
+        return self._solution.chains
 
     @property
     def error(self) -> float:
         """The largest relative gap that is left in any market."""
-        return float(self._root.error)
+        return float(self._solution.root.error)
 
     @property
     def by_country(self) -> pd.DataFrame:
@@ -131,7 +136,7 @@ class Equilibrium(Printable):
 
     def to_table(self) -> WorldTable:
         """The equilibrium as a world table with an industry for each activity, at prices before tariffs."""
-        return as_table(self.countries, self._world.economy, self._root.value)
+        return as_table(self.countries, self._solution.economy, self._solution.cleared)
 
     @float64
     def elasticities(
@@ -147,7 +152,7 @@ class Equilibrium(Printable):
         shocks = read_scenario({"trade_costs": entry}).shocks(
             self.countries, self.activities, self.activities[:-1]
         )
-        found = to_numpy(_along(self._world, self._root.x, shocks.log_costs[:, 0]))
+        found = to_numpy(_along(self._solution.world, self._solution.root.x, shocks.log_costs[:, 0]))
         if not np.isfinite(found.wages).all():
             raise ConvergenceError(
                 "The elasticities did not converge. Try more draws, or the logit simulator."
@@ -155,7 +160,9 @@ class Equilibrium(Printable):
         return found
 
     def _summary(self) -> Summary:
-        facts = {"Markets": f"clear to {self.error:.0e}, after {int(self._root.evaluations)} evaluations"}
+        facts = {
+            "Markets": f"clear to {self.error:.0e}, after {int(self._solution.root.evaluations)} evaluations"
+        }
         return Summary("Equilibrium of the multistage model", facts, {"By country": self.by_country})
 
 
@@ -164,7 +171,7 @@ def _exp(logs: AnyArray) -> AnyArray:
 
 
 @jax.jit
-def _along(world: World, state: AnyArray, direction: AnyArray) -> Elasticities:
+def _along(world: Environment, state: AnyArray, direction: AnyArray) -> Elasticities:
     def logs(log_costs: AnyArray) -> Elasticities:
         at = clear(world._replace(economy=world.economy._replace(log_costs=log_costs)), state).value
         log_wage, log_spending = at.guess.log_wage, jnp.log(at.guess.final_spending)
@@ -174,14 +181,14 @@ def _along(world: World, state: AnyArray, direction: AnyArray) -> Elasticities:
     return jax.jvp(logs, (world.economy.log_costs,), (direction,))[1]
 
 
-def world_of(economy: Economy, balanced: bool) -> World:
+def environment_of(economy: Economy, balanced: bool) -> Environment:
     """The arrays and draws of ``economy``. Call it with float64 on."""
     found = primitives(economy)
     found = found._replace(trade_balance=0 * found.trade_balance) if balanced else found
-    return World(found, economy._kernel(), (economy.wages * economy.labor).sum())
+    return Environment(found, economy._kernel(), (economy.wages * economy.labor).sum())
 
 
-def _checked(countries: tuple[str, ...], world: World, root: Root, what: str) -> Equilibrium:
+def _checked(world: Environment, root: Root, what: str) -> MarketSolution:
     if not solved(root):
         cure = (
             "A fixed trade imbalance can leave no equilibrium: close the imbalances (balanced=True)."
@@ -193,7 +200,7 @@ def _checked(countries: tuple[str, ...], world: World, root: Root, what: str) ->
             f"The {what} did not converge: {gap} after {int(root.evaluations)} evaluations, and "
             f"{LIMITS.tolerance:g} is required. {cure}"
         )
-    return Equilibrium(countries, world, root)
+    return MarketSolution(world, root)
 
 
 @float64
@@ -214,12 +221,16 @@ def solve_equilibrium(economy: Economy, *, balanced: bool = False, device: str =
     if not isinstance(economy, Economy):
         raise InputError(f"Give an Economy, such as a fit's `economy`, not a {type(economy).__name__}.")
     with on_device(device):
-        world = world_of(economy, balanced)
-        return _checked(economy.countries, world, reach(world, first_guess(economy.wages)), "equilibrium")
+        return Equilibrium(economy.countries, solve_markets(economy, balanced))
 
 
-def after_change(before: Equilibrium, economy: Primitives) -> Equilibrium:
+def solve_markets(economy: Economy, balanced: bool) -> MarketSolution:
+    """The equilibrium without labels. Call it with float64 on."""
+    world = environment_of(economy, balanced)
+    return _checked(world, solve_by_continuation(world, first_guess(economy.wages)), "equilibrium")
+
+
+def after_change(before: MarketSolution, economy: Primitives) -> MarketSolution:
     """The equilibrium with other primitives, and the same draws and numeraire. Call it with float64 on."""
-    world, state = before._world._replace(economy=economy), before._root.x
-    root = reach(world, state, (before._world.economy, state))
-    return _checked(before.countries, world, root, "new equilibrium")
+    world, state = before.world._replace(economy=economy), before.root.x
+    return _checked(world, solve_by_continuation(world, state, (before.economy, state)), "new equilibrium")

@@ -29,21 +29,21 @@ def _for_both_uses(values: Array) -> Array:
     return jnp.stack([values, values], axis=1)
 
 
-def solve_twin(
+def solve_roundabout(
     before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
 ) -> tuple[Root, Array]:
-    """The twin's answer to the change from ``before`` to ``after``, and its manufacturing trade over GDP.
+    """Its answer to the change from ``before`` to ``after``, and its manufacturing trade over GDP.
 
     A change to one stage becomes a change to all manufacturing, in proportion to that stage's part of the
     flow or, for technology, of output. ``elasticity`` is manufacturing's; the rest has κ.
     """
-    baseline, shocks = _pose(before, cleared, elasticity, after)
+    baseline, shocks = _baseline_and_shocks(before, cleared, elasticity, after)
     root = roundabout.solve(baseline, shocks, -after.trade_balance)
     return root, _trade_to_gdp(root.value.flows, baseline.input_shares)
 
 
 @jax.jit
-def _pose(
+def _baseline_and_shocks(
     before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
 ) -> tuple[roundabout.Baseline, Shocks]:
     flows, beta = cleared.markets.flows, before.composite_share

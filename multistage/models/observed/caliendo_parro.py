@@ -15,7 +15,7 @@ from multistage.core.checks import is_traced
 from multistage.core.errors import InputError, listing
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray
-from multistage.models.changes import TOLERANCE, Response, clear_markets, settle
+from multistage.models.changes import TOLERANCE, Response, clear_markets, fixed_point
 from multistage.scenarios.shocks import Shocks
 from multistage.tables.table import WorldTable
 
@@ -114,7 +114,9 @@ def _solve(baseline: Baseline, shocks: Shocks, deficits: Array, joint: bool) -> 
     return clear_markets(_respond, parameters, baseline.income, deficits, baseline.flows.size, inner)
 
 
-def _respond(log_wage: Array, parameters: tuple[Baseline, Shocks, Array], settle: Any = settle) -> Response:
+def _respond(
+    log_wage: Array, parameters: tuple[Baseline, Shocks, Array], fixed_point: Any = fixed_point
+) -> Response:
     baseline, shocks, deficits = parameters
     inputs, theta = baseline.input_shares, baseline.elasticities
     paid = baseline.flows * (1 + baseline.tariffs)
@@ -125,7 +127,7 @@ def _respond(log_wage: Array, parameters: tuple[Baseline, Shocks, Array], settle
     access = shares * jnp.exp(-theta[:, None, None, None] * frictions)
 
     direct = (1 - inputs.sum(axis=0)) * log_wage[None, :] - shocks.log_productivity
-    log_cost, price_error = settle(_costs, (direct, inputs, access[:, 0], theta), direct)
+    log_cost, price_error = fixed_point(_costs, (direct, inputs, access[:, 0], theta), direct)
     offers = access * jnp.exp(-theta[:, None] * log_cost)[:, None, :, None]
     total = offers.sum(axis=2)
     received = offers / total[:, :, None, :] / (1 + shocks.tariffs)
@@ -135,7 +137,7 @@ def _respond(log_wage: Array, parameters: tuple[Baseline, Shocks, Array], settle
     network = (inputs, bought[:, 1, 0] / final[None, :], received, budget)
     output = baseline.flows.sum(axis=(1, 3))
     unit = jnp.exp(log_wage) * baseline.income  # so that small countries are solved as closely as large ones
-    scaled, sales_error = settle(_sales, (network, unit), output / baseline.income[None, :])
+    scaled, sales_error = fixed_point(_sales, (network, unit), output / baseline.income[None, :])
     purchases = _purchases(scaled * unit[None, :], *network)
     flows = received * purchases[:, :, None, :]
 
