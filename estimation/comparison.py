@@ -25,7 +25,7 @@ from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, listing, unknown
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, check_destination
-from multistage.tables.read import example_table, read_table
+from multistage.tables.readers.read import example_table, read_table
 from multistage.tables.table import WorldTable
 
 FILES = ("comparison.csv", "comparison.json")

@@ -21,9 +21,9 @@ from multistage.core.results import Progress, versions
 from multistage.core.runtime import find_device, float64, on_device
 from multistage.sourcing.distribution import Distribution, as_distribution
 from multistage.sourcing.simulators import Simulator, as_simulator
-from multistage.tables.geography.distances import Attached, distances_for, pair_values
-from multistage.tables.labor import labor_for
-from multistage.tables.read import example_table, read_table
+from multistage.tables.geography.distances import CountryData, distances_for, pair_values
+from multistage.tables.geography.labor import labor_for
+from multistage.tables.readers.read import example_table, read_table
 from multistage.tables.table import WorldTable
 
 _CEPII_NAMES = {"border": "contig", "language": "comlang_off"}
@@ -171,7 +171,7 @@ def pose(
         settings=settings,
         distribution=as_distribution(distribution),
     )
-    inputs = {"table": Attached(targets.flows, table.name, table.checksum, tuple(table.notes)), **inputs}
+    inputs = {"table": CountryData(targets.flows, table.name, table.checksum, tuple(table.notes)), **inputs}
     inputs |= {f"covariate {name}": found for name, found in extra.items()}
     return problem, Sources(
         inputs={kind: {"name": found.name, "sha256": found.checksum} for kind, found in inputs.items()},
@@ -256,20 +256,20 @@ def fit_problem(
     return fit
 
 
-def _labor(table: WorldTable, source: Any, year: int | None, value_added: np.ndarray) -> Attached:
+def _labor(table: WorldTable, source: Any, year: int | None, value_added: np.ndarray) -> CountryData:
     if source is not None:
         return labor_for(table, source, year)
     note = "No labour data were given, so all wages are one and technology includes differences in wages."
-    return Attached(value_added, "value added", notes=(note,))
+    return CountryData(value_added, "value added", notes=(note,))
 
 
 def _covariates(
     table: WorldTable, wanted: Sequence[str] | Mapping[str, Any], distances: Any
-) -> dict[str, Attached]:
+) -> dict[str, CountryData]:
     count = len(table.countries)
     if isinstance(wanted, Mapping):
         found = {
-            name: Attached(numbers(name, in_order(name, x, table.countries, 2), (count, count)), "array")
+            name: CountryData(numbers(name, in_order(name, x, table.countries, 2), (count, count)), "array")
             for name, x in wanted.items()
         }
     else:

@@ -46,6 +46,6 @@ from multistage.sourcing.simulate import simulate_sourcing as simulate_sourcing
 from multistage.sourcing.simulators import Logit as Logit
 from multistage.sourcing.simulators import Paper as Paper
 from multistage.tables.health import Health as Health
-from multistage.tables.read import example_table as example_table
-from multistage.tables.read import read_table as read_table
+from multistage.tables.readers.read import example_table as example_table
+from multistage.tables.readers.read import read_table as read_table
 from multistage.tables.table import WorldTable as WorldTable

@@ -10,14 +10,16 @@ import pandas as pd
 from estimation.problem.targets import FLOWS, Targets
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, choose, listing
+from multistage.tables.formats.side_files import read_columns
 from multistage.tables.geography.countries import find_country
-from multistage.tables.geography.distances import Attached
-from multistage.tables.text import numeric_column, read_text
+from multistage.tables.geography.distances import CountryData
 
 SCHEMES = ("identity", "flow", "trade", "two-step")
 
 
-def moment_weights(targets: Targets, countries: Sequence[str], weights: Any, home_shares: bool) -> Attached:
+def moment_weights(
+    targets: Targets, countries: Sequence[str], weights: Any, home_shares: bool
+) -> CountryData:
     """Weights [flow, source, destination] that average one over the moments, and are zero elsewhere.
 
     ``two-step`` gives those of its first step.
@@ -25,15 +27,15 @@ def moment_weights(targets: Targets, countries: Sequence[str], weights: Any, hom
     usable = (targets.flows > 0) & (home_shares | ~np.eye(len(countries), dtype=bool))
     scheme = weights.lower() if isinstance(weights, str) else None
     if scheme in ("identity", "two-step"):
-        found = Attached(np.ones(usable.shape), scheme)
+        found = CountryData(np.ones(usable.shape), scheme)
     elif scheme == "flow":
-        found = Attached(1 / np.maximum(usable.sum(axis=(1, 2), keepdims=True), 1), scheme)
+        found = CountryData(1 / np.maximum(usable.sum(axis=(1, 2), keepdims=True), 1), scheme)
     elif scheme == "trade":
-        found = Attached(targets.flows, scheme)
+        found = CountryData(targets.flows, scheme)
     elif isinstance(weights, Mapping):
         given = {choose("flow", flow, FLOWS): weight for flow, weight in weights.items()}
         by_flow = numbers("weights", [given.get(flow, 1) for flow in FLOWS], (3,), at_least=0)
-        found = Attached(
+        found = CountryData(
             by_flow[:, None, None], ",".join(f"{f}={w:g}" for f, w in zip(FLOWS, by_flow, strict=True))
         )
     elif isinstance(weights, pd.DataFrame | str | os.PathLike):
@@ -41,7 +43,7 @@ def moment_weights(targets: Targets, countries: Sequence[str], weights: Any, hom
             choose("weighting scheme", scheme, SCHEMES)
         found = _from_rows(weights, countries, usable)
     else:
-        found = Attached(numbers("weights", weights, usable.shape, at_least=0), "array")
+        found = CountryData(numbers("weights", weights, usable.shape, at_least=0), "array")
     values = np.where(usable, found.values, 0)
     if not values.any():
         raise InputError(
@@ -70,16 +72,9 @@ def efficient_weights(residuals: np.ndarray, log_shares: np.ndarray, used: np.nd
     return weights
 
 
-def _from_rows(source: Any, countries: Sequence[str], usable: np.ndarray) -> Attached:
-    if isinstance(source, pd.DataFrame):
-        frame, name, checksum = source.reset_index(drop=True), "DataFrame", None
-    else:
-        file = read_text(source)
-        frame, name, checksum = file.frame(), file.name, file.checksum
-    if not {"flow", "exporter", "importer", "weight"} <= set(frame):
-        raise InputError(
-            f"{name} needs the columns flow, exporter, importer and weight, but has {listing(frame)}."
-        )
+def _from_rows(source: Any, countries: Sequence[str], usable: np.ndarray) -> CountryData:
+    columns = ("flow", "exporter", "importer", "weight")
+    frame, name, checksum, notes = read_columns(source, *columns, blank=["weight"], numbers=["weight"])
     cells = [
         frame["flow"].map({x: FLOWS.index(choose("flow", x, FLOWS, name)) for x in frame["flow"].unique()})
     ]
@@ -88,8 +83,8 @@ def _from_rows(source: Any, countries: Sequence[str], usable: np.ndarray) -> Att
     if (twice := pd.concat(cells, axis=1).duplicated()).any():
         raise InputError(f"{name}, line {twice.idxmax()}: this moment already has a weight. Keep one.")
     values = np.full(usable.shape, np.nan)
-    values[tuple(cell.to_numpy(int) for cell in cells)] = numeric_column(frame, "weight", name)
+    values[tuple(cell.to_numpy(int) for cell in cells)] = frame["weight"]
     if (lacking := np.argwhere(usable & ~(values >= 0))).size:
         names = listing(f"{FLOWS[f]} {countries[i]}-{countries[j]}" for f, i, j in lacking)
         raise InputError(f"{name} has no weight of zero or more for {names}. Give 0 to leave a moment out.")
-    return Attached(values, name, checksum)
+    return CountryData(values, name, checksum, tuple(notes))

@@ -49,7 +49,7 @@ def table(
     Example: multistage table ICIO_2016-2020.zip --year 2019 --countries USA,CHN,DEU --out small.csv
     """
     with common.status("Reading the table") as show:
-        from multistage.tables.read import example_table, read_table
+        from multistage.tables.readers.read import example_table, read_table
         from multistage.tables.write import check_target
 
         if out is not None:

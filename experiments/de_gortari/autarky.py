@@ -58,7 +58,7 @@ def autarky(
         )
     if isinstance(merge, str) and merge.strip().casefold() == "auto":
         links = Links(given)
-        home = closed_form.Home(*(part[chosen] for part in closed_form.home_accounts(links)))
+        home = closed_form.HomeAccounts(*(part[chosen] for part in closed_form.home_accounts(links)))
         groups = finite_groups(home, given.industries)
         # The groups were found on the repaired table, whose negative cells must not come back.
         links, notes = Links(arguments.merged(links.table, groups)), links.notes
@@ -78,13 +78,15 @@ def autarky(
             "(--merge all), and leave the file's industry columns blank."
         )
 
-    columns = _Columns()
+    columns = _GainsByBound()
     one, home = np.array([float(elasticity)]), closed_form.home_accounts(whole)
     family = Family(whole, True, None if customs is None else read_customs(customs, whole, slack))
     columns.add("", whole, closed_form.common_shares(home), one)
     if family.customs:
-        networks = closed_form.narrowed(family)
-        columns.add("", whole, {side: closed_form.kept_in(found) for side, found in networks.items()}, one)
+        networks = closed_form.customs_extremes(family)
+        columns.add(
+            "", whole, {side: closed_form.home_inputs(found) for side, found in networks.items()}, one
+        )
         columns.networks |= {side: found.checked for side, found in networks.items()}
     else:
         columns.add("specific_", whole, closed_form.specific_shares(home), one)
@@ -116,7 +118,7 @@ def autarky(
     )
 
 
-class _Columns:
+class _GainsByBound:
     """The gains, their infinite cells and the makers of their networks, by column."""
 
     def __init__(self) -> None:
@@ -125,7 +127,7 @@ class _Columns:
         self.networks: dict[str, Callable[[], Network]] = {}
 
     def add(
-        self, prefix: str, links: Links, choices: Mapping[str, closed_form.Kept], theta: np.ndarray
+        self, prefix: str, links: Links, choices: Mapping[str, closed_form.HomeInputs], theta: np.ndarray
     ) -> None:
         home, table = closed_form.home_accounts(links), links.table
         for side, kept in choices.items():
@@ -139,7 +141,7 @@ class _Columns:
             self.networks[name] = functools.partial(closed_form.home_network, links, home, kept)
 
 
-def _explained(cause: closed_form.Cause, industries: Any) -> tuple[str, str, str]:
+def _explained(cause: closed_form.ImportOnlyCell, industries: Any) -> tuple[str, str, str]:
     if cause.supplier < 0:
         return "all", "all", "home sales add no value"
     if cause.user < 0:

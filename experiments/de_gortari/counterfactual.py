@@ -144,7 +144,7 @@ def _own(networks: Mapping[str, Network] | None, taken: Mapping[str, Network]) -
 
 
 def _changes(
-    layout: specialised.Layout, shares: np.ndarray, shocks: Shocks, balanced: bool, name: str
+    layout: specialised.NetworkBaseline, shares: np.ndarray, shocks: Shocks, balanced: bool, name: str
 ) -> np.ndarray:
     """Percent changes [country, measure]."""
 

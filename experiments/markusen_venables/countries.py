@@ -10,8 +10,8 @@ import pandas as pd
 from multistage.core import checks
 from multistage.core.errors import InputError, listing
 from multistage.core.storage import PathLike
-from multistage.models.markusen_venables.world import Shares, World
-from multistage.tables.text import numeric_column, read_text
+from multistage.models.markusen_venables.world import Shares, TwoFactorWorld
+from multistage.tables.formats.side_files import numeric_column, read_columns
 
 Source: TypeAlias = PathLike | pd.DataFrame | Mapping[str, Any]
 
@@ -31,10 +31,12 @@ class CountryList(NamedTuple):
     checksum: str | None = None
     notes: tuple[str, ...] = ()
 
-    def world(self, shares: Shares, cost_scale: float) -> World:
+    def world(self, shares: Shares, cost_scale: float) -> TwoFactorWorld:
         """These countries, with the part of each trade cost above one multiplied by ``cost_scale``."""
         labor, capital, costs = (self.frame[column].to_numpy() for column in _LEAST)
-        return World(labor, capital, costs if cost_scale == 1 else 1 + cost_scale * (costs - 1), shares)
+        return TwoFactorWorld(
+            labor, capital, costs if cost_scale == 1 else 1 + cost_scale * (costs - 1), shares
+        )
 
 
 def list_countries(source: Source | None, free_trade: bool = False) -> CountryList:
@@ -44,11 +46,11 @@ def list_countries(source: Source | None, free_trade: bool = False) -> CountryLi
         grid = list_countries({"labor": labor.ravel(), "trade_cost": costs.ravel()})
         return CountryList(grid.frame, "the paper's grid")
     if isinstance(source, str | os.PathLike):
-        file = read_text(source)
-        return _checked(file.frame(), file.name, "line", free_trade)._replace(checksum=file.checksum)
+        file = read_columns(source, ("labor", "labour"), blank=["labor"])
+        return _checked(file.frame, file.name, "line", free_trade)._replace(checksum=file.checksum)
     if not isinstance(source, pd.DataFrame | Mapping):
         raise InputError(
-            "countries must be a CSV file, a DataFrame or a mapping with labor, capital and trade_cost, "
+            "countries must be a file, a DataFrame or a mapping with labor, capital and trade_cost, "
             f"not a {type(source).__name__}."
         )
     try:

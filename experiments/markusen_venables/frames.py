@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multistage.core.errors import listing
-from multistage.models.markusen_venables.world import C, Equilibrium, World, X
+from multistage.models.markusen_venables.world import C, TwoFactorEquilibrium, TwoFactorWorld, X
 
 IDLE = "idle"
 NO_TRADE = "no trade"
@@ -21,7 +21,7 @@ AFFILIATES = {
 _UNCHANGED = 1e-9  # a smaller change is below the accuracy of the two equilibria
 
 
-def by_country(names: pd.Series, world: World, found: Equilibrium) -> pd.DataFrame:
+def by_country(names: pd.Series, world: TwoFactorWorld, found: TwoFactorEquilibrium) -> pd.DataFrame:
     """One row for each country. Ratios and prices are NaN where a country lacks a factor."""
     gdp = found.value_added.sum(axis=0)
     divisor = np.where(world.productive, gdp, np.nan)
@@ -53,7 +53,7 @@ def by_country(names: pd.Series, world: World, found: Equilibrium) -> pd.DataFra
     return pd.DataFrame(columns)
 
 
-def _regimes(found: Equilibrium) -> dict[str, np.ndarray]:
+def _regimes(found: TwoFactorEquilibrium) -> dict[str, np.ndarray]:
     """Every pattern of signs is named once, and the countries look theirs up."""
 
     def letters(names: str, signs: tuple[int, ...], sign: int) -> str:
@@ -89,7 +89,7 @@ def changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def totals(countries: pd.DataFrame, found: Equilibrium) -> dict[str, Any]:
+def totals(countries: pd.DataFrame, found: TwoFactorEquilibrium) -> dict[str, Any]:
     """Some rows of ``by_country`` as one. Means are over the countries that produce."""
     active = countries[countries.gdp > 0]
     return {
@@ -103,7 +103,7 @@ def totals(countries: pd.DataFrame, found: Equilibrium) -> dict[str, Any]:
     }
 
 
-def idle_note(names: pd.Series, world: World) -> list[str]:
+def idle_note(names: pd.Series, world: TwoFactorWorld) -> list[str]:
     """A note on the countries that cannot produce, if there are any."""
     idle = names[~world.productive]
     if idle.empty:
@@ -114,7 +114,7 @@ def idle_note(names: pd.Series, world: World) -> list[str]:
     ]
 
 
-def untraded(found: Equilibrium) -> list[str]:
+def untraded(found: TwoFactorEquilibrium) -> list[str]:
     """The goods that could be traded and are not, so that a range of world prices would clear the market."""
     tradable = range(3) if found.fragmented else range(X, 3)
     return ["CXY"[good] for good in tradable if not found.exports[good].any()]

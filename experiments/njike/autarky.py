@@ -142,7 +142,7 @@ def gains(
     )
 
 
-def _obstacles(world: model.World) -> np.ndarray:
+def _obstacles(world: model.OneSectorWorld) -> np.ndarray:
     """Why the formulas do not apply to a country; empty where they do."""
     home, bought = np.einsum("ujj->uj", world.flows), world.flows.sum(axis=1)
     found = {

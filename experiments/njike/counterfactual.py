@@ -15,7 +15,7 @@ from experiments.njike.counterfactual_result import GainsCounterfactual
 from multistage.core.checks import numbers
 from multistage.core.errors import ConvergenceError, InputError, choose, listing
 from multistage.models.njike import autarky as model
-from multistage.models.njike.counterfactual import Changes, prepare, solve_exactly, solve_log_linear
+from multistage.models.njike.counterfactual import LogChanges, prepare, solve_exactly, solve_log_linear
 from multistage.scenarios.files import read_scenario
 from multistage.scenarios.shocks import Scenario, Shocks
 
@@ -93,7 +93,7 @@ def gains_counterfactual(
     )
 
 
-def _shocks(scenario: Scenario, world: model.World) -> Shocks:
+def _shocks(scenario: Scenario, world: model.OneSectorWorld) -> Shocks:
     for change in scenario.changes:
         if change.sectors or change.stages:
             raise InputError(
@@ -103,7 +103,7 @@ def _shocks(scenario: Scenario, world: model.World) -> Shocks:
     return scenario.on_table(world.table, world.tariffs)
 
 
-def _initial_tariffs(tariffs: Any, world: model.World) -> tuple[np.ndarray, Any]:
+def _initial_tariffs(tariffs: Any, world: model.OneSectorWorld) -> tuple[np.ndarray, Any]:
     """The rates [use, source, destination], and what to record of them."""
     if tariffs is None:
         return world.tariffs, None
@@ -126,7 +126,7 @@ def _initial_tariffs(tariffs: Any, world: model.World) -> tuple[np.ndarray, Any]
     return np.broadcast_to(rates, world.tariffs.shape), given
 
 
-def _frames(world: model.World, changes: Changes) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _frames(world: model.OneSectorWorld, changes: LogChanges) -> tuple[pd.DataFrame, pd.DataFrame]:
     names, content, levels = world.table.countries, changes.content, model.content(world)
     final_elasticity = world.elasticities[1]
     defined = ~np.isnan(model.log_fragmentation_costs(levels, final_elasticity))

@@ -4,11 +4,13 @@ import os
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
+import pandas as pd
+
 from multistage.core.checks import labels
 from multistage.core.errors import InputError, listing, unknown
+from multistage.tables.formats.side_files import Source, read_columns
 from multistage.tables.geography.countries import known_countries, standard_code
 from multistage.tables.table import WorldTable
-from multistage.tables.text import PathLike, read_text
 
 Regions = Mapping[str, Sequence[str]]
 
@@ -28,14 +30,16 @@ REGIONS: Regions = MappingProxyType(
 )
 
 
-def read_regions(source: Regions | PathLike | None) -> dict[str, tuple[str, ...]]:
+def read_regions(source: Regions | Source | None) -> dict[str, tuple[str, ...]]:
     """Checked regions, from a mapping, from a file with columns country and region, or the built-in ones."""
     if source is None:
         source = REGIONS
-    elif isinstance(source, str | os.PathLike):
+    elif isinstance(source, str | os.PathLike | pd.DataFrame):
         source = _from_file(source)
     elif not isinstance(source, Mapping):
-        raise InputError('Give the regions as a file, or as a mapping like {"Americas": ["USA", "BRA"]}.')
+        raise InputError(
+            'Give the regions as a file, a DataFrame or a mapping like {"Americas": ["USA", "BRA"]}.'
+        )
     homes: dict[str, str] = {}
     for region, countries in zip(labels("region", source), source.values(), strict=True):
         if isinstance(countries, str) or not hasattr(countries, "__len__") or not len(countries):
@@ -79,21 +83,15 @@ def assign_regions(table: WorldTable, regions: Regions) -> tuple[list[str], list
     return assigned, notes
 
 
-def _from_file(path: PathLike) -> Regions:
-    file = read_text(path)
-    frame = file.frame()
-    if any(list(frame.columns).count(column) != 1 for column in ("country", "region")):
-        raise InputError(
-            f"{file.name} needs one column headed country and one headed region, but its first row has "
-            f"{listing(map(repr, frame.columns))}."
-        )
+def _from_file(source: Source) -> Regions:
+    file = read_columns(source, "country", "region", blank=["country", "region"])
     regions: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
-    for line, country, region in frame[["country", "region"]].itertuples():
-        if region := " ".join(region.split()):  # a blank says that the country is in no region
-            if not country.strip():
+    for line, country, region in file.frame[["country", "region"]].itertuples():
+        if region:  # a blank says that the country is in no region
+            if not country:
                 raise InputError(f"{file.name}, line {line}: the country is missing. Name it.")
-            regions.setdefault(spellings.setdefault(region.casefold(), region), []).append(country.strip())
+            regions.setdefault(spellings.setdefault(region.casefold(), region), []).append(country)
     if not regions:
         raise InputError(f"{file.name} puts no country in a region. Fill in the column region.")
     return regions

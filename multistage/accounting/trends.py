@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 
-class Estimate(NamedTuple):
+class Coefficient(NamedTuple):
     """Coefficients, their classical standard errors, and the residual degrees of freedom."""
 
     value: np.ndarray
@@ -21,14 +21,14 @@ class Estimate(NamedTuple):
         return self.value - reach, self.value + reach
 
 
-def slope_through_origin(before: np.ndarray, after: np.ndarray) -> Estimate | None:
+def slope_through_origin(before: np.ndarray, after: np.ndarray) -> Coefficient | None:
     """Unweighted least squares of ``after`` on ``before`` [chain]; ``None`` if there is too little data."""
     return _least_squares(before[:, None], after, np.ones_like(after), np.arange(len(after)), 1)
 
 
 def year_effects(
     shares: np.ndarray, weights: np.ndarray, years: np.ndarray, controls: Sequence[np.ndarray]
-) -> Estimate | None:
+) -> Coefficient | None:
     """Weighted least squares on dummies for the year and for each control, such as country and industry.
 
     Every array is [observation], and ``years`` and ``controls`` hold codes from zero. The effects are those
@@ -43,7 +43,7 @@ def year_effects(
 
 def _least_squares(
     design: np.ndarray, outcome: np.ndarray, weights: np.ndarray, clusters: np.ndarray, wanted: int
-) -> Estimate | None:
+) -> Coefficient | None:
     """The first ``wanted`` coefficients. The other columns may be collinear."""
     if len(outcome) < 2:
         return None
@@ -65,4 +65,4 @@ def _least_squares(
     scores = np.zeros((groups, wanted))
     np.add.at(scores, clusters, influence * residuals[:, None])
     clustered = groups / max(groups - 1, 1) * (len(outcome) - 1) / freedom * (scores**2).sum(axis=0)
-    return Estimate(outcome @ influence, np.sqrt(variance), np.sqrt(clustered), freedom)
+    return Coefficient(outcome @ influence, np.sqrt(variance), np.sqrt(clustered), freedom)

@@ -14,7 +14,7 @@ from multistage.core.checks import numbers, whole
 from multistage.core.errors import InputError, choose
 from multistage.scenarios.shocks import USES, Change, Scenario
 from multistage.tables.formats.decoding import tidy
-from multistage.tables.text import read_text
+from multistage.tables.formats.side_files import read_text
 
 FORMAT_VERSION = 1
 _PAIR_KEYS = ("exporter", "importer", "both_ways", "sector", "stage", "use")

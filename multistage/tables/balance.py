@@ -3,12 +3,12 @@
 import numpy as np
 
 from multistage.core.errors import listing
-from multistage.tables.table import WorldTable
+from multistage.tables.flows import WorldFlows
 
 TOLERANCE = 0.01  # of world output; rounding to whole millions leaves WIOD's gap below 0.001
 
 
-def warnings_about(table: WorldTable) -> list[str]:
+def warnings_about(table: WorldFlows) -> list[str]:
     """The findings that every result from the table should carry."""
     output, stated, notes = table.output, table._stated_output, []
     if negative := industries_where(table, output < 0):
@@ -35,6 +35,6 @@ def relative_gap(output: np.ndarray, stated: np.ndarray) -> float:
     return float(np.abs(output - stated).sum() / (gap_scale(output, stated).sum() or 1))
 
 
-def industries_where(table: WorldTable, found: np.ndarray) -> list[str]:
+def industries_where(table: WorldFlows, found: np.ndarray) -> list[str]:
     """The ``COUNTRY_industry`` labels where ``found`` [country, industry] is true."""
     return [f"{table.countries[c]}_{table.industries[i]}" for c, i in np.argwhere(found)]

@@ -9,7 +9,7 @@ import pandas as pd
 from multistage.core.errors import listing
 from multistage.core.results import Printable, Summary
 from multistage.tables.balance import gap_scale, industries_where, relative_gap
-from multistage.tables.table import WorldTable
+from multistage.tables.flows import WorldFlows
 
 _SHORT = {
     "balance_gap": "gap %",
@@ -46,7 +46,7 @@ class Health(Printable):
         return Summary("World table", self.facts, {"By country": shown.rename(columns=_SHORT)}, self.notes)
 
 
-def examine(table: WorldTable) -> Health:
+def examine(table: WorldFlows) -> Health:
     """See ``WorldTable.health``."""
     output, added, stated = table.output, table.value_added, table._stated_output
     negatives = [(block < 0).sum(axis=(2, 3)) for block in (table.intermediate, table.final)]

@@ -3,13 +3,10 @@
 import re
 from collections.abc import Sequence
 
-import pandas as pd
-
 from multistage.core.errors import InputError, listing, unknown
-from multistage.tables.formats.files import PathLike
+from multistage.tables.formats.side_files import Source, read_pages
 from multistage.tables.geography.countries import is_country, standard_code
-from multistage.tables.readers.labels import item_key
-from multistage.tables.text import read_pages
+from multistage.tables.labels import item_key
 
 _LABEL = re.compile(
     r"country|countries|industry|industries|sector|label|code|iso\d?|from|old|member|original"
@@ -17,9 +14,7 @@ _LABEL = re.compile(
 _GROUP = re.compile(r"group|region|to|new|aggregate|target")
 
 
-def read_mapping(
-    source: PathLike | pd.DataFrame, kind: str, labels: Sequence[str], notes: list[str]
-) -> dict[str, list[str]]:
+def read_mapping(source: Source, kind: str, labels: Sequence[str], notes: list[str]) -> dict[str, list[str]]:
     """Each group's parts among ``labels``. ``kind`` is ``country`` or ``industry``; a header is optional."""
     key = standard_code if kind == "country" else item_key
     known = {key(label): label for label in labels} | {"*": "*"}

@@ -2,17 +2,23 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from multistage.core.errors import InputError, choose
+from multistage.tables.flows import WorldFlows
+from multistage.tables.formats.side_files import Source
 from multistage.tables.geography.countries import REST, find_country, standard_code
-from multistage.tables.table import Groups, WorldTable
+from multistage.tables.mapping import read_mapping
+
+Groups: TypeAlias = Mapping[str, Sequence[str]] | Source
+Table = TypeVar("Table", bound=WorldFlows)
 
 
 def aggregate(
-    table: WorldTable, countries: Groups | None, industries: Groups | None, last: Sequence[str] = ()
-) -> WorldTable:
+    table: Table, countries: Groups | None, industries: Groups | None, last: Sequence[str] = ()
+) -> Table:
     """See ``WorldTable.aggregate``. The groups in ``last`` come after the others."""
     notes = list(table.notes)
     regions = _groups("country", table.countries, countries, notes)
@@ -51,11 +57,8 @@ def aggregate(
 
 
 def select(
-    table: WorldTable,
-    countries: str | Sequence[str] | None,
-    industries: str | Sequence[str] | None,
-    drop: bool,
-) -> WorldTable:
+    table: Table, countries: str | Sequence[str] | None, industries: str | Sequence[str] | None, drop: bool
+) -> Table:
     """See ``WorldTable.select``."""
     regions, sectors = (
         _kept("country", countries, table.countries),
@@ -103,8 +106,6 @@ def _merge(matrix: np.ndarray, array: np.ndarray, *axes: int) -> np.ndarray:
 def _groups(kind: str, old: Sequence[str], wanted: Groups | None, notes: list[str]) -> dict[str, list[str]]:
     """Every new label with its parts, in the order of the first parts."""
     if wanted is not None and not isinstance(wanted, Mapping):
-        from multistage.tables.mapping import read_mapping
-
         wanted = read_mapping(wanted, kind, old, notes)
     home: dict[str, str] = {}
     for new, parts in (wanted or {}).items():

@@ -12,15 +12,15 @@ import pandas as pd
 
 from multistage.core.errors import InputError, listing
 from multistage.core.storage import as_text, check_destination, save_files
+from multistage.tables.flows import WorldFlows
 from multistage.tables.formats import limits
 from multistage.tables.formats.binary import optional
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.files import PathLike
 from multistage.tables.industries import recognise_manufacturing
-from multistage.tables.readers.labels import ACCOUNT, WORLD, country_key, item_key
-from multistage.tables.readers.matrix import FORMAT_VERSION
-from multistage.tables.table import WorldTable
+from multistage.tables.labels import ACCOUNT, WORLD, country_key, item_key
 
+FORMAT_VERSION = 1  # of the record that may stand in the corner cell
 _SUFFIXES = (".csv", ".csv.gz", ".xlsx", ".parquet")
 
 
@@ -37,7 +37,7 @@ def check_target(path: PathLike, force: bool) -> Path:
     return target
 
 
-def save_table(table: WorldTable, path: PathLike, force: bool) -> Path:
+def save_table(table: WorldFlows, path: PathLike, force: bool) -> Path:
     """See ``WorldTable.save``."""
     target = check_target(path, force)
     _check_labels(table)
@@ -51,7 +51,7 @@ def save_table(table: WorldTable, path: PathLike, force: bool) -> Path:
     return target
 
 
-def _check_labels(table: WorldTable) -> None:
+def _check_labels(table: WorldFlows) -> None:
     """Refuse labels that would not be read back as what they are."""
     countries, items = list(map(country_key, table.countries)), [*table.industries, *table.uses]
     keys = list(map(item_key, items))
@@ -64,7 +64,7 @@ def _check_labels(table: WorldTable) -> None:
             raise InputError(f"In a file, {listing(names)} would be read as {why}. Choose another label.")
 
 
-def _corner(table: WorldTable) -> str:
+def _corner(table: WorldFlows) -> str:
     """The first cell: ``row``, or a record of what the labels alone would not bring back."""
     record: dict[str, Any] = {}
     if table.manufacturing != recognise_manufacturing(table.industries):

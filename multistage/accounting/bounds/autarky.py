@@ -22,7 +22,7 @@ from multistage.core.errors import InputError
 _ZERO = 1e-12  # what rounding leaves of a share that is exactly zero
 
 
-class Home(NamedTuple):
+class HomeAccounts(NamedTuple):
     """What the gains need of a table."""
 
     domestic: np.ndarray  # inputs [country, supplying industry, using industry]
@@ -33,14 +33,14 @@ class Home(NamedTuple):
     spending: np.ndarray  # on goods from anywhere
 
 
-class Kept(NamedTuple):
+class HomeInputs(NamedTuple):
     """The inputs that go into home sales [country, supplying industry, using industry]."""
 
     domestic: np.ndarray
     imported: np.ndarray
 
 
-class Cause(NamedTuple):
+class ImportOnlyCell(NamedTuple):
     """A cell that makes a gain infinite. ``supplier`` is -1 for a loop, and ``user`` is -1 for final use."""
 
     country: int
@@ -48,12 +48,12 @@ class Cause(NamedTuple):
     user: int
 
 
-def home_accounts(links: Links) -> Home:
+def home_accounts(links: Links) -> HomeAccounts:
     """Each country's flows, split between home and abroad."""
     inputs, final = links.table.intermediate, links.table.final[..., 0]
     abroad = 1 - np.eye(len(inputs))
     sold = inputs.sum(axis=3) + final
-    return Home(
+    return HomeAccounts(
         domestic=np.einsum("jkjl->jkl", inputs),
         imported=np.einsum("ikjl,ij->jkl", inputs, abroad),
         sales=np.einsum("jkj->jk", sold),
@@ -63,19 +63,19 @@ def home_accounts(links: Links) -> Home:
     )
 
 
-def common_shares(home: Home) -> dict[str, Kept]:
+def common_shares(home: HomeAccounts) -> dict[str, HomeInputs]:
     """The roundabout choice and the extremes when only the sources of inputs vary (equation 31)."""
     part = ratio(home.sales, home.sales + home.exports)[:, None, :]
     needed = part * (home.domestic + home.imported)
     most, least = np.minimum(needed, home.domestic), np.maximum(needed - home.imported, 0)
     return {
-        "roundabout": Kept(part * home.domestic, part * home.imported),
-        "lower": Kept(most, needed - most),
-        "upper": Kept(least, needed - least),
+        "roundabout": HomeInputs(part * home.domestic, part * home.imported),
+        "lower": HomeInputs(most, needed - most),
+        "upper": HomeInputs(least, needed - least),
     }
 
 
-def specific_shares(home: Home) -> dict[str, Kept]:
+def specific_shares(home: HomeAccounts) -> dict[str, HomeInputs]:
     """The global extremes of equation 30, for one industry, when value-added shares vary too.
 
     The gain rises with the imports in home sales, so the lower bound keeps only those that exports cannot
@@ -83,22 +83,22 @@ def specific_shares(home: Home) -> dict[str, Kept]:
     """
     domestic, imported = home.domestic, home.imported
     sales, exports = home.sales[:, None], home.exports[:, None]
-    lower = Kept(np.clip(domestic + imported - exports, 0, domestic), np.maximum(imported - exports, 0))
+    lower = HomeInputs(np.clip(domestic + imported - exports, 0, domestic), np.maximum(imported - exports, 0))
     imports = np.minimum(imported, sales)
     few, many = (
         np.minimum(amount, sales - imports) for amount in (np.maximum(domestic - exports, 0), domestic)
     )
-    gains = [log_gains(home, Kept(amount, imports), np.ones(1))[0] for amount in (few, many)]
-    upper = Kept(np.where((gains[0] >= gains[1])[:, None, None], few, many), imports)
+    gains = [log_gains(home, HomeInputs(amount, imports), np.ones(1))[0] for amount in (few, many)]
+    upper = HomeInputs(np.where((gains[0] >= gains[1])[:, None, None], few, many), imports)
     # Negative value added cannot be shared out under equation 30's constraints.
     losing, common = domestic + imported > sales + exports, common_shares(home)
     return {
-        side: Kept(*(np.where(losing, *pair) for pair in zip(common[side], kept, strict=True)))
+        side: HomeInputs(*(np.where(losing, *pair) for pair in zip(common[side], kept, strict=True)))
         for side, kept in (("lower", lower), ("upper", upper))
     }
 
 
-def narrowed(family: Family) -> dict[str, Network]:
+def customs_extremes(family: Family) -> dict[str, Network]:
     """The extremes for one industry under customs shares. The program is linear, so they are still exact."""
     links, customs = family.links, family.customs
     for producer, rules in customs.rules.items() if customs else ():
@@ -117,31 +117,35 @@ def narrowed(family: Family) -> dict[str, Network]:
     }
 
 
-def kept_in(network: Network) -> Kept:
+def home_inputs(network: Network) -> HomeInputs:
     """The inputs that go into home sales in a network of one industry."""
     links = network.links
     at_home = links.sales * (links.destination == links.country[:, None])
     bought = network.purchases(np.bincount(network.mix_of.ravel(), at_home.ravel(), len(network.owner)))
-    return Kept(bought.diagonal()[:, None, None], (bought.sum(axis=1) - bought.diagonal())[:, None, None])
+    return HomeInputs(
+        bought.diagonal()[:, None, None], (bought.sum(axis=1) - bought.diagonal())[:, None, None]
+    )
 
 
-def log_gains(home: Home, kept: Kept, elasticities: np.ndarray) -> tuple[np.ndarray, list[Cause]]:
+def log_gains(
+    home: HomeAccounts, kept: HomeInputs, elasticities: np.ndarray
+) -> tuple[np.ndarray, list[ImportOnlyCell]]:
     """Equation 27 in logs [country], and the cells that make it infinite."""
     used = kept.domestic + kept.imported
     shares = ratio(used, home.sales[:, None, :])
     costs = shares * _log_cost(kept.domestic, used) / elasticities[:, None]
     basket = ratio(home.spending, home.spending.sum(axis=1, keepdims=True))
     direct = basket * _log_cost(home.final, home.spending) / elasticities
-    gains, causes = direct.sum(axis=1), [Cause(j, k, -1) for j, k in np.argwhere(np.isinf(direct))]
+    gains, causes = direct.sum(axis=1), [ImportOnlyCell(j, k, -1) for j, k in np.argwhere(np.isinf(direct))]
     for j in range(len(gains)):
         total, reached = _over_tiers(sparse.csr_array(shares[j]), basket[j], costs[j].sum(axis=0))
-        cells = [Cause(j, *cell) for cell in np.argwhere(np.isinf(costs[j]) & reached)]
-        causes += cells or [Cause(j, -1, -1)] * bool(np.isinf(total))
+        cells = [ImportOnlyCell(j, *cell) for cell in np.argwhere(np.isinf(costs[j]) & reached)]
+        causes += cells or [ImportOnlyCell(j, -1, -1)] * bool(np.isinf(total))
         gains[j] += total
     return gains, causes
 
 
-def home_network(links: Links, home: Home, kept: Kept) -> Network:
+def home_network(links: Links, home: HomeAccounts, kept: HomeInputs) -> Network:
     """The network with those home sales. Countries do not interact, so one serves them all."""
     count, special = len(links.table.industries), {}
     parts = ratio(kept.domestic, home.domestic), ratio(kept.imported, home.imported)

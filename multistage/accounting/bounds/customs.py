@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from multistage.accounting.bounds.links import Links
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, choose, listing
 from multistage.scenarios.shocks import USES
-from multistage.tables.text import PathLike, read_text
+from multistage.tables.formats.side_files import Source, read_columns
 
 REQUIRED = ("country", "destination", "source", "share")
 OPTIONAL = ("industry", "use", "source_industry", "slack")
@@ -55,18 +54,28 @@ def lines(numbers: np.ndarray) -> str:
     return f"line{'s' * (len(distinct) > 1)} {listing(distinct, 12)}"
 
 
-def read_customs(source: PathLike | pd.DataFrame, links: Links, slack: float) -> Customs:
-    """Read the shares from a CSV file, or from a DataFrame with its columns; docs/bounds.md lists them."""
+def read_customs(source: Source, links: Links, slack: float) -> Customs:
+    """Read the shares from a file or a DataFrame; docs/bounds.md lists the columns."""
     slack = float(numbers("slack", slack, (), at_least=0, at_most=1))
-    frame, name, checksum = _cells(source)
+    frame, name, checksum, _ = read_columns(
+        source, *REQUIRED, optional=OPTIONAL, fractions=["share", "slack"]
+    )
+    # A misspelt optional heading would silently widen a rule, so none is ignored but that of row names.
+    for heading in frame.columns[int(not frame.columns[0]) :]:
+        choose("column", heading, [*REQUIRED, *OPTIONAL, "note"], name)
+    frame = frame.assign(**{column: "" for column in OPTIONAL if column not in frame})
+    frame["slack"] = pd.to_numeric(frame["slack"]).fillna(slack)
     count = len(links.table.industries)
     country, industries = functools.cache(links.find), functools.cache(links.industries)
     sets: dict[tuple[int, bytes], int] = {}
     sources, found = [], {}  # type: list[np.ndarray], dict[tuple[int, int, int], tuple[int, float, float]]
     for line, row in zip(frame.index, frame.itertuples(index=False), strict=True):
         try:
-            if blank := [column for column in REQUIRED if not getattr(row, column)]:
-                raise InputError(f"The {blank[0]} is missing. Fill it in, or delete the line.")
+            for column in ("share", "slack"):
+                if not 0 <= (value := getattr(row, column)) <= 1:
+                    raise InputError(
+                        f"The {column} {value:g} is not a number from 0 to 1. Write 0.47 or 47%."
+                    )
             maker, buyer, seller = country(row.country), country(row.destination), country(row.source)
             if seller == maker:
                 raise InputError(
@@ -75,11 +84,7 @@ def read_customs(source: PathLike | pd.DataFrame, links: Links, slack: float) ->
             supplied = industries(row.source_industry or "all")
             if (number := sets.setdefault((seller, supplied.tobytes()), len(sets))) == len(sources):
                 sources.append((links.country == seller) & np.tile(supplied, len(links.table.countries)))
-            values = (
-                line,
-                _fraction("share", row.share),
-                _fraction("slack", row.slack) if row.slack else slack,
-            )
+            values = (line, row.share, row.slack)
             use = choose("use", row.use or "both", [*USES, "both"])
             for producer in maker * count + np.flatnonzero(industries(row.industry or "all")):
                 for market in (2 * buyer + n for n, kind in enumerate(USES) if use in (kind, "both")):
@@ -91,44 +96,6 @@ def read_customs(source: PathLike | pd.DataFrame, links: Links, slack: float) ->
     every = Rules(entries[:, 0].astype(int), keys[:, 1], keys[:, 2], entries[:, 1], entries[:, 2])
     rules = {int(producer): every.where(keys[:, 0] == producer) for producer in np.unique(keys[:, 0])}
     return _matched(Customs(name, checksum, np.array(sources), rules, []), links)
-
-
-def _cells(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, str, str | None]:
-    """Trimmed text under every known heading, by line number."""
-    if isinstance(source, pd.DataFrame):
-        frame, name, checksum = source.astype(object).where(source.notna(), ""), "customs", None
-        frame.index = pd.RangeIndex(2, len(frame) + 2)  # as in the file that it would make
-    elif isinstance(source, str | os.PathLike):
-        file = read_text(source)
-        frame, name, checksum = file.frame(), file.name, file.checksum
-    else:
-        raise InputError(f"Customs shares are a CSV file or a DataFrame, not a {type(source).__name__}.")
-    if frame.empty:
-        raise InputError(f"{name} has no rows under its header.")
-    frame = frame.map(lambda cell: str(cell).strip())
-    frame = frame.loc[:, [bool(str(heading)) or any(cells) for heading, cells in frame.items()]]
-    # A misspelt optional heading would silently widen a rule, so no heading is ignored.
-    known = [*REQUIRED, *OPTIONAL, "note"]
-    headings = ["_".join(str(heading).replace("-", " ").split()) for heading in frame]
-    frame.columns = pd.Index([choose("column", heading, known, name) for heading in headings])
-    if frame.columns.has_duplicates:
-        raise InputError(
-            f"{name} has the column {frame.columns[frame.columns.duplicated()][0]!r} twice. Keep one."
-        )
-    if missing := [column for column in REQUIRED if column not in frame]:
-        raise InputError(f"{name} has no column {listing(missing)}. It needs {listing(REQUIRED)}.")
-    return frame.reindex(columns=known, fill_value=""), name, checksum
-
-
-def _fraction(column: str, text: str) -> float:
-    """No fraction has thousands, so a comma can only be a decimal one."""
-    try:
-        value = float(text.removesuffix("%").replace(",", ".")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        value = np.nan
-    if not 0 <= value <= 1:
-        raise InputError(f"The {column} {text!r} is not a number from 0 to 1. Write 0.47 or 47%.")
-    return value
 
 
 def _matched(customs: Customs, links: Links) -> Customs:

@@ -8,7 +8,7 @@ from scipy import sparse
 from multistage.accounting.bounds.customs import Customs, Rules, lines
 from multistage.accounting.bounds.links import Links
 from multistage.accounting.bounds.network import Mixes, Network, assemble
-from multistage.accounting.bounds.producer import Pool, Product, best_mixes, minimise
+from multistage.accounting.bounds.producer import Product, TransportProblem, best_mixes, minimise
 from multistage.core.errors import InputError
 
 Progress = Callable[[str], None]
@@ -40,13 +40,13 @@ class Family:
             if not links.sales[:, producer].any():
                 continue
             apart = [(np.zeros(len(links.labels)), np.arange(links.size + 1) == links.size)]
-            pool = Pool(links, producer, common, apart, customs)
-            if _roundabout_fits(pool, rules):
+            problem = TransportProblem(links, producer, common, apart, customs)
+            if _roundabout_fits(problem, rules):
                 continue
-            if len(blamed := _blamed(pool, rules)):
-                conflicts.append(_conflict(pool, rules, blamed))
+            if len(blamed := _blamed(problem, rules)):
+                conflicts.append(_conflict(problem, rules, blamed))
             else:
-                self._moved[producer] = _least_moved(pool)
+                self._moved[producer] = _least_moved(problem)
         if customs and conflicts:
             more = f"\n  and {len(conflicts) - 8} more producers" * (len(conflicts) > 8)
             raise InputError(
@@ -70,53 +70,53 @@ class Family:
         return assemble(self.links, found)
 
 
-def _roundabout_fits(pool: Pool, rules: Rules) -> bool:
-    imports = pool.supply @ pool.foreign[pool.supplier]
-    unknowns = np.concatenate([np.tile(pool.supply, pool.shape[0]), np.full(pool.shape[0], imports)])
-    return bool((pool.program(rules)[0]["A_ub"] @ unknowns <= _BREACH).all())
+def _roundabout_fits(problem: TransportProblem, rules: Rules) -> bool:
+    imports = problem.supply @ problem.foreign[problem.supplier]
+    unknowns = np.concatenate([np.tile(problem.supply, problem.shape[0]), np.full(problem.shape[0], imports)])
+    return bool((problem.program(rules)[0]["A_ub"] @ unknowns <= _BREACH).all())
 
 
-def _blamed(pool: Pool, rules: Rules) -> np.ndarray:
+def _blamed(problem: TransportProblem, rules: Rules) -> np.ndarray:
     """Lines that cannot all hold, or none: those with a price when the largest breach is minimised."""
-    constraints, behind = pool.program(rules)
+    constraints, behind = problem.program(rules)
     for name, breach in (("A_eq", 0.0), ("A_ub", -1.0)):
         column = sparse.csr_array(np.full((constraints[name].shape[0], 1), breach))
         constraints[name] = sparse.hstack([constraints[name], column])
     cost = np.append(np.zeros(constraints["A_eq"].shape[1] - 1), 1)
-    solved = minimise(cost, constraints, pool.links.labels[pool.producer])
+    solved = minimise(cost, constraints, problem.links.labels[problem.producer])
     priced = (solved.ineqlin.marginals < 0) & (solved.fun > _BREACH)
     return np.unique(rules.line[behind[priced]])
 
 
-def _conflict(pool: Pool, rules: Rules, blamed: np.ndarray) -> str:
+def _conflict(problem: TransportProblem, rules: Rules, blamed: np.ndarray) -> str:
     """A set of lines that conflict, without those that need not be in it, and the slack that would do."""
     for line in blamed if len(blamed) <= _FEW else ():
         others = blamed[blamed != line]
-        if len(others) and len(_blamed(pool, rules.where(np.isin(rules.line, others)))):
+        if len(others) and len(_blamed(problem, rules.where(np.isin(rules.line, others)))):
             blamed = others
     low, high = 0, 100  # hundredths
     while high - low > 1:
         middle = (low + high) // 2
-        fails = len(_blamed(pool, rules._replace(slack=np.maximum(rules.slack, middle / 100))))
+        fails = len(_blamed(problem, rules._replace(slack=np.maximum(rules.slack, middle / 100))))
         low, high = (middle, high) if fails else (low, middle)
     verb = "cannot hold together" if len(blamed) > 1 else "cannot hold"
     return (
-        f"{pool.links.labels[pool.producer]}: {lines(blamed)} {verb}, given the inputs that it buys. "
+        f"{problem.links.labels[problem.producer]}: {lines(blamed)} {verb}, given the inputs that it buys. "
         f"A slack of {high / 100:g} would fit all its lines."
     )
 
 
-def _least_moved(pool: Pool) -> Mixes:
+def _least_moved(problem: TransportProblem) -> Mixes:
     """Feasible mixes that move the fewest inputs away from the roundabout ones."""
-    constraints, _ = pool.program(pool.rules)
-    cells, unknowns = pool.shape[0] * pool.shape[1], constraints["A_eq"].shape[1]
+    constraints, _ = problem.program(problem.rules)
+    cells, unknowns = problem.shape[0] * problem.shape[1], constraints["A_eq"].shape[1]
     excess = [sparse.eye_array(cells, unknowns), -sparse.eye_array(cells)]
     constraints |= {
         "A_eq": sparse.hstack([constraints["A_eq"], sparse.csr_array((len(constraints["b_eq"]), cells))]),
         "A_ub": sparse.block_array([[constraints["A_ub"], None], excess]),
-        "b_ub": np.concatenate([constraints["b_ub"], np.tile(pool.supply, pool.shape[0])]),
+        "b_ub": np.concatenate([constraints["b_ub"], np.tile(problem.supply, problem.shape[0])]),
     }
-    cost = np.concatenate([np.zeros(unknowns), np.repeat(pool.weight, pool.shape[1])])
-    return pool.mixes(
-        minimise(cost, constraints, pool.links.labels[pool.producer]).x[:cells].reshape(pool.shape)
+    cost = np.concatenate([np.zeros(unknowns), np.repeat(problem.weight, problem.shape[1])])
+    return problem.mixes(
+        minimise(cost, constraints, problem.links.labels[problem.producer]).x[:cells].reshape(problem.shape)
     )

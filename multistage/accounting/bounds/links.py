@@ -3,7 +3,6 @@
 A producer's *uses* are the producers that buy from it, then each country's final demand.
 """
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import sparse
 
 from multistage.accounting.leontief import Leontief
 from multistage.core.errors import InputError, choose
+from multistage.tables.cleaning import clean_table
 from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
 
@@ -36,7 +36,7 @@ class Links:
                 f"A network needs a WorldTable, not a {type(table).__name__}. "
                 "Read a file with multistage.read_table."
             )
-        self.table, self.notes = _without_negatives(table)
+        self.table, self.notes = clean_table(table)
         countries, industries = len(table.countries), len(table.industries)
         self.size = size = countries * industries
         self.sales = np.hstack(
@@ -88,27 +88,3 @@ class Links:
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """``part / whole``, and zero where ``whole`` is."""
     return part / np.where(whole == 0, np.inf, whole)
-
-
-def _without_negatives(table: WorldTable) -> tuple[WorldTable, list[str]]:
-    """The same repairs as the roundabout model makes, so that the two start from one table."""
-    notes, blocks = [], (table.intermediate, table.final.sum(axis=3))
-    inputs, final = (np.maximum(block, 0) for block in blocks)
-    output = inputs.sum(axis=(2, 3)) + final.sum(axis=2)
-    if not output.any():
-        raise InputError(f"{table.name} has no industry with positive output. Check its cells.")
-    if negative := sum(int((block < 0).sum()) for block in blocks):
-        size = -sum(block[block < 0].sum() for block in blocks) / output.sum()
-        notes.append(
-            f"Final uses were summed, and the {negative:,} cells still negative ({size:.3%} of world output) "
-            "were set to zero, because a negative sale has no inputs. Output and value added were recomputed."
-        )
-    if (idle := (output == 0) & inputs.any(axis=(0, 1))).any():
-        notes.append(f"The inputs of industries without output ({idle.sum()}) count as final use.")
-        final += (inputs * idle).sum(axis=3)
-        inputs[:, :, idle] = 0
-    if losing := int((inputs.sum(axis=(0, 1)) > output * (1 + 1e-12)).sum()):
-        notes.append(f"Industries with negative value added ({losing}) keep that share in all their sales.")
-    clean = dataclasses.replace(table, intermediate=inputs, final=final, uses=("FINAL",))
-    object.__setattr__(clean, "manufacturing", table.manufacturing)  # unknown stays unknown
-    return clean, notes

@@ -54,13 +54,13 @@ def slopes(network: Network, measure: Sequence[Term], order: int | None, common:
         reach, own = np.zeros(links.sales.shape), term.scale * term.source
         reach[:, links.size :] = term.sales
         if order is None:
-            reach += _reach(network, network.solve(demand, transposed=True))
+            reach += _share_used(network, network.solve(demand, transposed=True))
             found.append(Slope(reach, term.scale * contents[-1], own))
             continue
         # The last stage counts only its own value added, which cannot move when shares are common.
         for stage in range(order - common):
             if stage:
-                reach, demand = _reach(network, demand), network.between_mixes.T @ demand
+                reach, demand = _share_used(network, demand), network.between_mixes.T @ demand
             found.append(Slope(reach, term.scale * contents[order - 1 - stage], own))
     return found
 
@@ -83,9 +83,9 @@ def _contents(network: Network, term: Term, order: int | None) -> list[np.ndarra
     return contents
 
 
-def _reach(network: Network, amounts: np.ndarray) -> np.ndarray:
+def _share_used(network: Network, amounts: np.ndarray) -> np.ndarray:
     """The share of each link [producer, use] that goes into ``amounts`` [mix] of output."""
     links = network.links
-    reach = np.zeros(links.sales.shape)
-    reach[:, : links.size] = ratio(network.purchases(amounts).T.toarray(), links.sales[:, : links.size])
-    return reach
+    used = np.zeros(links.sales.shape)
+    used[:, : links.size] = ratio(network.purchases(amounts).T.toarray(), links.sales[:, : links.size])
+    return used

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from multistage.accounting.bounds.autarky import Home, common_shares, unbounded
+from multistage.accounting.bounds.autarky import HomeAccounts, common_shares, unbounded
 from multistage.core.errors import InputError
 
 # For each of the 56 industries of WIOD's 2016 release, its group in de Gortari (2019), Table 5.
@@ -53,15 +53,15 @@ def wiod_25(industries: Sequence[str]) -> dict[str, list[str]]:
     return _named([[k for k, n in enumerate(_WIOD_25) if n == group] for group in range(1, 26)], industries)
 
 
-def finite_groups(home: Home, industries: Sequence[str]) -> dict[str, list[str]]:
+def finite_groups(home: HomeAccounts, industries: Sequence[str]) -> dict[str, list[str]]:
     """Merge industries until no cell of these countries has an infinite upper bound.
 
     Each step takes the industry in most such cells, and the partner that leaves fewest; of equally good
     partners, the nearest in the table. Countries that even one industry leaves unbounded are ignored.
     """
-    whole = Home(*(part.sum(axis=tuple(range(1, part.ndim)), keepdims=True) for part in home))
+    whole = HomeAccounts(*(part.sum(axis=tuple(range(1, part.ndim)), keepdims=True) for part in home))
     curable = ~_trouble(whole).any(axis=1)
-    home, groups = Home(*(part[curable] for part in home)), [[k] for k in range(len(industries))]
+    home, groups = HomeAccounts(*(part[curable] for part in home)), [[k] for k in range(len(industries))]
     while (trouble := _trouble(home).sum(axis=0)).any():
         worst = int(trouble.argmax())
         pairs = [sorted((worst, other)) for other in range(len(groups)) if other != worst]
@@ -71,21 +71,21 @@ def finite_groups(home: Home, industries: Sequence[str]) -> dict[str, list[str]]
     return _named(groups, industries)
 
 
-def _trouble(home: Home) -> np.ndarray:
+def _trouble(home: HomeAccounts) -> np.ndarray:
     """The number of unbounded cells that each industry is in [country, industry]."""
     kept = common_shares(home)["upper"]
     cells = unbounded(kept.domestic, kept.domestic + kept.imported)
     return cells.sum(axis=1) + cells.sum(axis=2) + unbounded(home.final, home.spending)
 
 
-def _merged(home: Home, first: int, second: int) -> Home:
+def _merged(home: HomeAccounts, first: int, second: int) -> HomeAccounts:
     parts = []
     for part in home:
         for axis in range(1, part.ndim):
             extra, part = part.take(second, axis), np.delete(part, second, axis)
             np.moveaxis(part, axis, 0)[first] += extra
         parts.append(part)
-    return Home(*parts)
+    return HomeAccounts(*parts)
 
 
 def _named(groups: list[list[int]], industries: Sequence[str]) -> dict[str, list[str]]:

@@ -8,7 +8,7 @@ from multistage.accounting.bounds.customs import Customs, Rules, markets
 from multistage.accounting.bounds.family import Progress, silent
 from multistage.accounting.bounds.links import Links, ratio
 from multistage.accounting.bounds.network import Network, assemble
-from multistage.accounting.bounds.producer import Pool
+from multistage.accounting.bounds.producer import TransportProblem
 from multistage.core.checks import numbers
 from multistage.core.errors import ConvergenceError
 
@@ -35,30 +35,34 @@ def nearest_network(
         progress(f"point estimate, producer {done + 1:,} of {len(customs.rules):,}")
         if links.sales[:, producer].any():
             abroad = links.destination != links.country[producer]
-            pool = Pool(links, producer, False, [(abroad, np.arange(links.size + 1))], customs)
-            goal = targets(pool, customs, rules, processing, export_value_added)
-            special[producer] = pool.mixes(_nearest(pool, goal))
+            problem = TransportProblem(links, producer, False, [(abroad, np.arange(links.size + 1))], customs)
+            goal = targets(problem, customs, rules, processing, export_value_added)
+            special[producer] = problem.mixes(_nearest(problem, goal))
     return assemble(links, special).checked()
 
 
 def targets(
-    pool: Pool, customs: Customs, rules: Rules, processing: float, export_value_added: float
+    problem: TransportProblem, customs: Customs, rules: Rules, processing: float, export_value_added: float
 ) -> np.ndarray:
     """Target shares [group, kind]: value added, then imports against domestic inputs, then sources."""
-    links, own, foreign = pool.links, pool.supplier == pool.links.size, pool.foreign[pool.supplier]
-    domestic, imported = pool.supply * ~foreign * ~own, pool.supply * foreign
+    links, own, foreign = (
+        problem.links,
+        problem.supplier == problem.links.size,
+        problem.foreign[problem.supplier],
+    )
+    domestic, imported = problem.supply * ~foreign * ~own, problem.supply * foreign
     usual = imported.sum() / (imported.sum() + domestic.sum())
     found = []
-    for use in pool.use:
-        abroad = links.destination[use] != links.country[pool.producer]
-        added = min(pool.supply[own].sum() * (export_value_added if abroad else 2 - export_value_added), 1)
+    for use in problem.use:
+        abroad = links.destination[use] != links.country[problem.producer]
+        added = min(problem.supply[own].sum() * (export_value_added if abroad else 2 - export_value_added), 1)
         imports = usual if usual in (0, 1) else (1 - processing) * usual + processing * abroad
         here = rules.where(rules.market == markets(links)[use])
-        sets = np.pad(customs.sources[here.source], ((0, 0), (0, 1)))[:, pool.supplier]
+        sets = np.pad(customs.sources[here.source], ((0, 0), (0, 1)))[:, problem.supplier]
         inputs = imports * _sources(imported, sets, here.share) + (1 - imports) * ratio(
             domestic, domestic.sum()
         )
-        found.append(added * own + (pool.supply.sum() - added) * inputs)
+        found.append(added * own + (problem.supply.sum() - added) * inputs)
     return np.array(found)
 
 
@@ -73,10 +77,10 @@ def _sources(imported: np.ndarray, sets: np.ndarray, shares: np.ndarray) -> np.n
     return found
 
 
-def _nearest(pool: Pool, goal: np.ndarray) -> np.ndarray:
+def _nearest(problem: TransportProblem, goal: np.ndarray) -> np.ndarray:
     """The shares that minimise squared gaps, weighted by sales times the target (the paper's footnote 46)."""
-    weights = (pool.weight[:, None] * np.maximum(goal, _FLOOR)).ravel()
-    matrix, totals = pool.equations()
+    weights = (problem.weight[:, None] * np.maximum(goal, _FLOOR)).ravel()
+    matrix, totals = problem.equations()
     matrix, totals = matrix[:-1], totals[:-1]  # the last follows from the others
     # The unknowns are the gaps in units that make every weight one, which keeps small sales accurate.
     unit = sparse.diags_array(weights**-0.5)
@@ -94,7 +98,7 @@ def _nearest(pool: Pool, goal: np.ndarray) -> np.ndarray:
     ).solve()
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise ConvergenceError(
-            f"The point estimate for {pool.links.labels[pool.producer]} was not found: the quadratic program "
+            f"The point estimate for {problem.links.labels[problem.producer]} was not found: its program "
             f"ended with status {solution.status}. Merge the smallest countries or industries."
         )
     return goal + (unit @ np.array(solution.x)).reshape(goal.shape)

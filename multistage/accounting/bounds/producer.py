@@ -23,7 +23,7 @@ Product = tuple[np.ndarray, np.ndarray]
 _PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
-class Pool:
+class TransportProblem:
     """A producer's uses in *groups* and its suppliers in *kinds*. The unknowns are shares [group, kind].
 
     Attributes:
@@ -123,17 +123,19 @@ def best_mixes(
     gain = [(weight, worth) for weight, worth in gain if sells.any() and np.ptp(weight[sells]) > 0]
     if not gain or not links.sales[:, producer].any():
         return None
-    pool = Pool(links, producer, common, gain, customs)
-    if pool.shape[1] == 1:
+    problem = TransportProblem(links, producer, common, gain, customs)
+    if problem.shape[1] == 1:
         return None
-    if len(gain) == 1 and pool.rules is None:
-        return pool.mixes(_assortative(pool))
-    value = pool.weight[:, None] * sum(np.outer(w[pool.use], worth[pool.supplier]) for w, worth in gain)
-    constraints, _ = pool.program(pool.rules)
+    if len(gain) == 1 and problem.rules is None:
+        return problem.mixes(_assortative(problem))
+    value = problem.weight[:, None] * sum(
+        np.outer(w[problem.use], worth[problem.supplier]) for w, worth in gain
+    )
+    constraints, _ = problem.program(problem.rules)
     cost = np.zeros(constraints["A_eq"].shape[1])
     cost[: value.size] = -value.ravel() / (np.abs(value).max() or 1)
     solved = minimise(cost, constraints, links.labels[producer])
-    return pool.mixes(solved.x[: value.size].reshape(pool.shape))
+    return problem.mixes(solved.x[: value.size].reshape(problem.shape))
 
 
 def minimise(cost: np.ndarray, constraints: dict[str, Any], subject: str) -> Any:
@@ -150,15 +152,15 @@ def minimise(cost: np.ndarray, constraints: dict[str, Any], subject: str) -> Any
     return solved
 
 
-def _assortative(pool: Pool) -> np.ndarray:
+def _assortative(problem: TransportProblem) -> np.ndarray:
     """The optimum of a single product: the heaviest use takes the best inputs, and so on down.
 
     Groups and kinds are already in order of their keys, so each share is the overlap of two intervals.
     """
-    needs = np.concatenate([[0], pool.weight.cumsum()]) * pool.supply.sum()
-    offers = np.concatenate([[0], pool.supply.cumsum()])
+    needs = np.concatenate([[0], problem.weight.cumsum()]) * problem.supply.sum()
+    offers = np.concatenate([[0], problem.supply.cumsum()])
     overlap = np.minimum.outer(needs[1:], offers[1:]) - np.maximum.outer(needs[:-1], offers[:-1])
-    return np.where(overlap > 1e-15, overlap, 0) / pool.weight[:, None]
+    return np.where(overlap > 1e-15, overlap, 0) / problem.weight[:, None]
 
 
 def _classes(keys: Sequence[np.ndarray], members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

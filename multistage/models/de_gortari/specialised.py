@@ -20,7 +20,7 @@ from multistage.models.observed.caliendo_parro import Outcome, from_table
 from multistage.scenarios.shocks import Shocks
 
 
-class Layout(NamedTuple):
+class NetworkBaseline(NamedTuple):
     """Who buys from whom. The mix, purchase and nest axes end in padding that carries no weight."""
 
     producer: Int[AnyArray, "mix"]
@@ -37,7 +37,9 @@ class Layout(NamedTuple):
     elasticities: Float[AnyArray, "sector"]
 
 
-def from_networks(networks: Sequence[Network], elasticities: np.ndarray) -> tuple[Layout, np.ndarray]:
+def from_networks(
+    networks: Sequence[Network], elasticities: np.ndarray
+) -> tuple[NetworkBaseline, np.ndarray]:
     """One layout for networks on one table, and their input shares [network, purchase].
 
     A weighted mean of those rows is the weighted mean of the networks.
@@ -53,7 +55,7 @@ def from_networks(networks: Sequence[Network], elasticities: np.ndarray) -> tupl
     nests, nest = np.unique(mix * sectors + supplier % sectors, return_inverse=True)
     owner = first.owner[mix]
     route = (supplier % sectors * countries + links.country[supplier]) * countries + links.country[owner]
-    layout = Layout(
+    layout = NetworkBaseline(
         producer=_padded(first.owner),
         seller=_padded(first.mix_of[supplier, owner]),
         nest=_padded(nest),
@@ -86,7 +88,7 @@ def _padded(values: np.ndarray) -> np.ndarray:
 class _Terms(NamedTuple):
     """What does not depend on wages."""
 
-    layout: Layout
+    layout: NetworkBaseline
     country: Array  # [mix]
     value_added: Array  # [mix]
     nest_share: Array  # [nest]
@@ -99,7 +101,7 @@ class _Terms(NamedTuple):
 
 
 @jax.jit
-def solve(layout: Layout, shares: Array, shocks: Shocks, deficits: Array) -> Root:
+def solve(layout: NetworkBaseline, shares: Array, shocks: Shocks, deficits: Array) -> Root:
     """The equilibrium after ``shocks``, from no tariffs; the root's ``value`` is an ``Outcome``.
 
     ``shares`` [purchase] are one network's, and ``deficits`` [country] the new imports less exports.
@@ -137,7 +139,7 @@ def _respond(log_wage: Array, terms: _Terms) -> Response:
     taxed = _total(_total(paid * (1 - terms.untaxed), layout.nest, len(total)), layout.buyer, len(direct))
 
     income = jnp.exp(log_wage) * layout.income
-    markets = _Markets(terms, paid * terms.untaxed, taxed, final_received, income)
+    markets = _DemandSystem(terms, paid * terms.untaxed, taxed, final_received, income)
     scaled, sales_error = fixed_point(_sales, markets, layout.sales / layout.income[terms.country])
     inputs, final, spending = _demand(scaled, markets)
     inputs = jnp.zeros(final.size).at[layout.route].add(inputs).reshape(final.shape)
@@ -166,7 +168,7 @@ def _costs(log_cost: Array, given: tuple[Array, _Terms]) -> Array:
     return direct - _total(terms.nest_share * index, terms.layout.buyer, len(direct))
 
 
-class _Markets(NamedTuple):
+class _DemandSystem(NamedTuple):
     """Demand at given wages and prices."""
 
     terms: _Terms
@@ -176,7 +178,7 @@ class _Markets(NamedTuple):
     income: Array  # [country]; the unit of sales, so that small countries are solved as closely as large ones
 
 
-def _demand(scaled: Array, markets: _Markets) -> tuple[Array, Array, Array]:
+def _demand(scaled: Array, markets: _DemandSystem) -> tuple[Array, Array, Array]:
     """Sales of inputs [purchase] and final goods [sector, source, destination], and final spending."""
     terms, layout = markets.terms, markets.terms.layout
     sales = scaled * markets.income[terms.country]
@@ -186,7 +188,7 @@ def _demand(scaled: Array, markets: _Markets) -> tuple[Array, Array, Array]:
     return inputs, markets.final_received * spending[None, None, :], spending
 
 
-def _sales(scaled: Array, markets: _Markets) -> Array:
+def _sales(scaled: Array, markets: _DemandSystem) -> Array:
     """Equation 21, for each mix."""
     layout = markets.terms.layout
     inputs, final, _ = _demand(scaled, markets)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from multistage.models.markusen_venables.world import C, Equilibrium, World, X, Y
+from multistage.models.markusen_venables.world import C, TwoFactorEquilibrium, TwoFactorWorld, X, Y
 
 
-def violations(world: World, equilibrium: Equilibrium) -> dict[str, float]:
+def violations(world: TwoFactorWorld, equilibrium: TwoFactorEquilibrium) -> dict[str, float]:
     """The largest violation of each kind of condition.
 
     A price gap is in logs. A quantity is valued as a share of the country's GDP, or of the world's in a

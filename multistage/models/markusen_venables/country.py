@@ -11,14 +11,14 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 
 from multistage.models.markusen_venables.plans import Plans, list_plans
-from multistage.models.markusen_venables.world import C, Shares, World, X, Y
+from multistage.models.markusen_venables.world import C, Shares, TwoFactorWorld, X, Y
 
 # Free trade is solved as the limit of small costs, which among many equilibria picks one of least trade.
 LEAST_COST = 1e-12
 _BLOCK = 2048  # countries at a time, so that the work stays in the processor's cache however many there are
 
 
-class Choice(NamedTuple):
+class Specialisation(NamedTuple):
     """What the countries do at one set of world prices."""
 
     mixture: np.ndarray  # [plan, country], shares of GDP
@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 class Countries:
     """The productive countries of a world, with all that does not depend on world prices worked out."""
 
-    def __init__(self, world: World, fragmented: bool) -> None:
+    def __init__(self, world: TwoFactorWorld, fragmented: bool) -> None:
         self.shares: Shares = world.shares
         self.fragmented = fragmented
         self.plans: Plans = list_plans(world.shares, fragmented)
@@ -43,10 +43,10 @@ class Countries:
         # The ratio at which each plan alone would employ both factors.
         self._alone = logit(self.plans.labor_share)[:, None] - self._abundance
 
-    def choose(self, world_prices: np.ndarray) -> Choice:
+    def choose(self, world_prices: np.ndarray) -> Specialisation:
         """The best mixture of at most two plans at ``world_prices`` [good]."""
         earnings = (self.plans.net_exports @ world_prices)[:, None]
-        choice = Choice(np.zeros(self._alone.shape), np.empty(self._abundance.size))
+        choice = Specialisation(np.zeros(self._alone.shape), np.empty(self._abundance.size))
         for first in range(0, self._abundance.size, _BLOCK):
             block = slice(first, first + _BLOCK)
             offsets = self._melted[:, block] - earnings

@@ -4,15 +4,15 @@ import numpy as np
 
 from multistage.core.errors import ConvergenceError
 from multistage.models.markusen_venables.conditions import violations
-from multistage.models.markusen_venables.country import Choice, Countries
+from multistage.models.markusen_venables.country import Countries, Specialisation
 from multistage.models.markusen_venables.markets import clear_markets
-from multistage.models.markusen_venables.world import C, Equilibrium, World, X, Y
+from multistage.models.markusen_venables.world import C, TwoFactorEquilibrium, TwoFactorWorld, X, Y
 
 TOLERANCE = 1e-8
 _DUST = 1e-9  # a smaller share of GDP is what rounding leaves in a country on the edge of a regime
 
 
-def solve(world: World, fragmented: bool) -> Equilibrium:
+def solve(world: TwoFactorWorld, fragmented: bool) -> TwoFactorEquilibrium:
     """The equilibrium with or without trade in components, checked against every condition."""
     countries = Countries(world, fragmented)
     with np.errstate(all="ignore"):  # an overflow fails the conditions, and is reported there
@@ -23,7 +23,7 @@ def solve(world: World, fragmented: bool) -> Equilibrium:
         return _checked(equilibrium._replace(evaluations=evaluations), violations(world, equilibrium))
 
 
-def take_prices(world: World, larger: Equilibrium) -> Equilibrium:
+def take_prices(world: TwoFactorWorld, larger: TwoFactorEquilibrium) -> TwoFactorEquilibrium:
     """What countries would do that are too small to move the world prices of a ``larger`` world."""
     countries = Countries(world, larger.fragmented)
     with np.errstate(all="ignore"):
@@ -34,7 +34,7 @@ def take_prices(world: World, larger: Equilibrium) -> Equilibrium:
     return _checked(equilibrium, errors)
 
 
-def _checked(equilibrium: Equilibrium, errors: dict[str, float]) -> Equilibrium:
+def _checked(equilibrium: TwoFactorEquilibrium, errors: dict[str, float]) -> TwoFactorEquilibrium:
     for name, error in errors.items():
         if not error <= TOLERANCE:
             miss = f"misses the condition on {name} by {error:.1e}, against a tolerance of {TOLERANCE:g}"
@@ -48,8 +48,12 @@ def _checked(equilibrium: Equilibrium, errors: dict[str, float]) -> Equilibrium:
 
 
 def _in_levels(
-    world: World, countries: Countries, world_prices: np.ndarray, choice: Choice, dust: np.ndarray | float
-) -> Equilibrium:
+    world: TwoFactorWorld,
+    countries: Countries,
+    world_prices: np.ndarray,
+    choice: Specialisation,
+    dust: np.ndarray | float,
+) -> TwoFactorEquilibrium:
     beta, spending = world.shares.component_share, world.shares.x_spending_share
     mixture, ratio = choice
     mixture = np.where(mixture < dust, 0, mixture)
@@ -76,7 +80,7 @@ def _in_levels(
         full[..., countries.places] = values
         return full
 
-    return Equilibrium(
+    return TwoFactorEquilibrium(
         fragmented=countries.fragmented,
         world_prices=np.where(np.isfinite(landed[:, 0]), np.exp(world_prices), np.nan),
         prices=of_all(prices, np.nan),

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import logit, logsumexp
 
 from multistage.core.errors import ConvergenceError
-from multistage.models.markusen_venables.country import Choice, Countries
+from multistage.models.markusen_venables.country import Countries, Specialisation
 from multistage.models.markusen_venables.world import C, X, Y
 
 _BALANCED = 1e-13  # excess supply, as a share of world trade, that is only rounding error
@@ -29,7 +29,7 @@ class Trial(NamedTuple):
     """The world at one set of prices."""
 
     prices: np.ndarray  # [good], in logs
-    choice: Choice
+    choice: Specialisation
     excess: np.ndarray  # [good], exports less imports, as a share of world GDP
     volume: float  # all exports and imports, likewise
 
@@ -106,7 +106,7 @@ def _mix(short: Trial, ample: Trial, good: int) -> Trial:
     # Factor prices are averaged too: where two shares nearly coincide, they move even across so narrow a gap.
     return Trial(
         between(short.prices, ample.prices),
-        Choice(*map(between, short.choice, ample.choice)),
+        Specialisation(*map(between, short.choice, ample.choice)),
         between(short.excess, ample.excess),
         between(short.volume, ample.volume),
     )

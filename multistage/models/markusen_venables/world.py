@@ -32,7 +32,7 @@ class Shares:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class World:
+class TwoFactorWorld:
     """Endowments and iceberg costs to or from the world market, each [country], and the common shares."""
 
     labor: np.ndarray
@@ -58,7 +58,7 @@ class World:
         return (self.labor > 0) & (self.capital > 0)
 
 
-class Equilibrium(NamedTuple):
+class TwoFactorEquilibrium(NamedTuple):
     """Prices in units of Y on the world market, and quantities in units that cost one at w = r = 1.
 
     A country that lacks a factor has zero quantities and NaN prices.

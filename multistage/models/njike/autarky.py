@@ -17,7 +17,7 @@ INPUT_ELASTICITY = 4.25  # θ
 FINAL_ELASTICITY = 4.85  # σ - 1
 
 
-class World(NamedTuple):
+class OneSectorWorld(NamedTuple):
     """Trade between countries that each make one good."""
 
     table: WorldTable  # of one industry and one final use, before tariffs
@@ -39,12 +39,12 @@ class World(NamedTuple):
         """``wL`` [country]: output less inputs and the tariffs on them."""
         return self.output - (self.flows[0] * (1 + self.tariffs[0])).sum(axis=0)
 
-    def with_flows(self, flows: np.ndarray) -> "World":
+    def with_flows(self, flows: np.ndarray) -> "OneSectorWorld":
         """The same world with other ``flows``."""
         return self._replace(table=dataclasses.replace(self.table, intermediate=flows[0], final=flows[1]))
 
 
-def sum_industries(table: WorldTable, input_elasticity: float, final_elasticity: float) -> World:
+def sum_industries(table: WorldTable, input_elasticity: float, final_elasticity: float) -> OneSectorWorld:
     """The world of ``table``, without tariffs."""
     elasticities = [
         numbers("input_elasticity", input_elasticity, (), above=0),
@@ -59,10 +59,10 @@ def sum_industries(table: WorldTable, input_elasticity: float, final_elasticity:
         final=table.final.sum(axis=(1, 3)),
     )
     count = len(table.countries)
-    return World(summed, np.zeros((2, count, count)), np.array(elasticities))
+    return OneSectorWorld(summed, np.zeros((2, count, count)), np.array(elasticities))
 
 
-class Content(NamedTuple):
+class ValueAddedContent(NamedTuple):
     """Where value added goes. Each entry is a sum, so the same type also holds first-order changes."""
 
     value_added: Float[np.ndarray, "origin destination"]  # v, equation 21
@@ -73,14 +73,16 @@ class Content(NamedTuple):
     final_exports: Float[np.ndarray, "country"]
 
 
-def content(world: World) -> Content:
+def content(world: OneSectorWorld) -> ValueAddedContent:
     """The levels."""
     needs, share = _requirements(world)
     final = world.flows[1]
     return _sums(needs, share[:, None] * needs @ final, share[:, None] * needs * final.sum(axis=1), final)
 
 
-def content_differential(world: World, log_flows: np.ndarray, log_output: np.ndarray) -> Content:
+def content_differential(
+    world: OneSectorWorld, log_flows: np.ndarray, log_output: np.ndarray
+) -> ValueAddedContent:
     """Equations 57 to 59: the first-order change in ``content``, at fixed value-added shares."""
     needs, share = _requirements(world)
     inputs, final = world.flows
@@ -91,16 +93,18 @@ def content_differential(world: World, log_flows: np.ndarray, log_output: np.nda
     return _sums(d_needs, share[:, None] * absorbed, share[:, None] * completed, d_final)
 
 
-def _requirements(world: World) -> tuple[np.ndarray, np.ndarray]:
+def _requirements(world: OneSectorWorld) -> tuple[np.ndarray, np.ndarray]:
     """``B`` [source, country of completion] and ``α`` [country]."""
     leontief = Leontief(world.table)
     needs = leontief.required_output(np.eye(len(world.output))[:, None, :])[:, 0]
     return needs, np.divide(world.income, world.output, out=np.ones(len(needs)), where=~leontief.idle[:, 0])
 
 
-def _sums(needs: np.ndarray, absorbed: np.ndarray, completed: np.ndarray, final: np.ndarray) -> Content:
+def _sums(
+    needs: np.ndarray, absorbed: np.ndarray, completed: np.ndarray, final: np.ndarray
+) -> ValueAddedContent:
     abroad = 1 - np.eye(len(needs))
-    return Content(
+    return ValueAddedContent(
         value_added=absorbed,
         final_goods=final,
         home_requirement=needs.diagonal(),
@@ -110,13 +114,13 @@ def _sums(needs: np.ndarray, absorbed: np.ndarray, completed: np.ndarray, final:
     )
 
 
-def log_fragmentation_costs(levels: Content, final_elasticity: float) -> np.ndarray:
+def log_fragmentation_costs(levels: ValueAddedContent, final_elasticity: float) -> np.ndarray:
     """Equation 23, as ``ln (v / x) / (1 - σ)`` [origin, destination]; NaN unless both flows are positive."""
     defined = (levels.value_added > 0) & (levels.final_goods > 0)
     return np.log(levels.final_goods / np.where(defined, levels.value_added, np.nan)) / final_elasticity
 
 
-def autarky(world: World, levels: Content) -> dict[str, np.ndarray]:
+def autarky(world: OneSectorWorld, levels: ValueAddedContent) -> dict[str, np.ndarray]:
     """Log changes in the real wage under autarky, and fragmentation's shares in them, each [country].
 
     A loss is infinite if a country buys none of its inputs, or none of its final goods, at home. Its shares

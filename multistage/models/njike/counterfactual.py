@@ -11,26 +11,26 @@ from jaxtyping import Float
 from multistage.core.errors import InputError, listing
 from multistage.core.runtime import float64, to_numpy
 from multistage.models.changes import require
-from multistage.models.njike.autarky import Content, World, content, content_differential
+from multistage.models.njike.autarky import OneSectorWorld, ValueAddedContent, content, content_differential
 from multistage.models.observed import caliendo_parro as roundabout
 from multistage.scenarios.shocks import Shocks
 
 _MODEL = "value-added model"
 
 
-class Changes(NamedTuple):
+class LogChanges(NamedTuple):
     """Log changes, and the world that they lead to. What is zero stays so, and has a change of zero."""
 
     wage: Float[np.ndarray, "country"]
     price: Float[np.ndarray, "country"]  # of final goods
     real_spending: Float[np.ndarray, "country"]
     flows: Float[np.ndarray, "use source destination"]
-    content: Content
-    after: World
+    content: ValueAddedContent
+    after: OneSectorWorld
     error: float  # the largest relative imbalance that is left
 
 
-def prepare(world: World, tariffs: np.ndarray) -> tuple[World, list[str]]:
+def prepare(world: OneSectorWorld, tariffs: np.ndarray) -> tuple[OneSectorWorld, list[str]]:
     """``world`` under ``tariffs`` and with no negative flow, and notes on what had to be changed."""
     baseline, notes = roundabout.from_table(world.table, world.elasticities[:1], pooled=False)
     world = world.with_flows(baseline.flows[0])._replace(tariffs=tariffs)
@@ -43,7 +43,7 @@ def prepare(world: World, tariffs: np.ndarray) -> tuple[World, list[str]]:
 
 
 @float64
-def solve_exactly(world: World, shocks: Shocks, *, balance: bool = False) -> Changes:
+def solve_exactly(world: OneSectorWorld, shocks: Shocks, *, balance: bool = False) -> LogChanges:
     """The changes after ``shocks`` to the one industry. ``balance`` also closes every deficit.
 
     This is the roundabout model with two sectors that share one technology: one sells only inputs and the
@@ -60,18 +60,18 @@ def solve_exactly(world: World, shocks: Shocks, *, balance: bool = False) -> Cha
     require(root.error, _MODEL)
     outcome = root.value
     after = world.with_flows(outcome.flows.sum(axis=0))._replace(tariffs=shocks.tariffs[0])
-    return Changes(
+    return LogChanges(
         wage=outcome.log_wage,
         price=outcome.log_price,
         real_spending=outcome.log_real_spending,
         flows=_log_ratio(after.flows, world.flows),
-        content=Content._make(map(_log_ratio, content(after), content(world))),
+        content=ValueAddedContent._make(map(_log_ratio, content(after), content(world))),
         after=after,
         error=float(root.error),
     )
 
 
-def solve_log_linear(world: World, shocks: Shocks) -> Changes:
+def solve_log_linear(world: OneSectorWorld, shocks: Shocks) -> LogChanges:
     """The paper's first-order answer to ``shocks``, whose tariffs must be the world's own.
 
     As in the paper, price indices weigh sources by their shares before tariffs.
@@ -110,12 +110,14 @@ def solve_log_linear(world: World, shocks: Shocks) -> Changes:
         grown = flows * np.exp(change)
     if not np.isfinite(grown).all():
         raise InputError("The shock is far too large for a first-order answer. Use the exact method.")
-    return Changes(
+    return LogChanges(
         wage=wage,
         price=price,
         real_spending=(paid[1] * change[1]).sum(axis=0) / paid[1].sum(axis=0) - price,
         flows=change,
-        content=Content._make(map(_ratio, content_differential(world, change, wage), content(world))),
+        content=ValueAddedContent._make(
+            map(_ratio, content_differential(world, change, wage), content(world))
+        ),
         after=world.with_flows(grown),
         error=error,
     )

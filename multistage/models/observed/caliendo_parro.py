@@ -17,6 +17,7 @@ from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray
 from multistage.models.changes import TOLERANCE, Response, clear_markets, fixed_point
 from multistage.scenarios.shocks import Shocks
+from multistage.tables.cleaning import clean_table
 from multistage.tables.table import WorldTable
 
 _FEW_SECTORS = 3
@@ -56,27 +57,14 @@ def from_table(table: WorldTable, elasticities: np.ndarray, pooled: bool) -> tup
 
     With ``pooled``, inputs and final goods have the same import shares, as in Caliendo and Parro.
     """
-    notes, blocks = [], (table.intermediate, table.final.sum(axis=3))
-    if negative := sum(int((block < 0).sum()) for block in blocks):
-        size = -sum(block[block < 0].sum() for block in blocks) / table.output.sum()
-        notes.append(
-            f"{negative:,} negative cells ({size:.3%} of world output) were set to zero, and output and "
-            "value added were recomputed, because an import share cannot be negative."
-        )
-    inputs, final = (np.maximum(block, 0) for block in blocks)
+    clean, notes = clean_table(table)
+    inputs, final = clean.intermediate, clean.final[..., 0]
     flows = np.stack([inputs.sum(axis=3), final]).transpose(2, 0, 1, 3)
     output = flows.sum(axis=(1, 3))
-    if idle := int(((output == 0) & (inputs.sum(axis=(0, 1)).T > 0)).sum()):
-        notes.append(f"{idle} industries buy inputs but have no output; their purchases count as final use.")
-        flows[:, 1] += np.einsum("injm,mj->nij", inputs, output == 0)
-        inputs = inputs * (output > 0).T[None, None]
-        flows[:, 0] = inputs.sum(axis=3).transpose(1, 0, 2)
     if pooled:
         total = flows.sum(axis=1, keepdims=True)
         flows = flows.sum(axis=2, keepdims=True) * _ratio(total, total.sum(axis=2, keepdims=True))
     shares = _ratio(inputs.sum(axis=0).transpose(0, 2, 1), output[None])
-    if losing := int((shares.sum(axis=0) > 1).sum()):
-        notes.append(f"{losing} industries have negative value added, and keep it.")
     baseline = Baseline(flows, np.zeros(flows.shape), shares, elasticities)
     foreign = flows.sum(axis=(0, 1)) * (1 - np.eye(len(table.countries)))
     for what, amount in (

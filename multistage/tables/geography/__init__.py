@@ -1,1 +1,1 @@
-"""Country codes, and the distances between countries."""
+"""Country codes, and the distances and labour that go with a table's countries."""

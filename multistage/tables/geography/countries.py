@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Protocol
 
 import pandas as pd
 
@@ -62,6 +63,15 @@ _NAMES = {
     "VNM": "Viet Nam",
     "YEM": "Yemen, Rep.",
 }
+
+
+class HasCountries(Protocol):
+    """What geography needs of a world table."""
+
+    @property
+    def countries(self) -> Sequence[str]: ...
+    @property
+    def members(self) -> Mapping[str, Sequence[str]]: ...
 
 
 @functools.cache

@@ -12,18 +12,18 @@ from multistage.core.errors import InputError, listing
 from multistage.tables.geography.countries import (
     DATA,
     REST,
+    HasCountries,
     is_country,
     known_countries,
     region_members,
     standard_code,
 )
 from multistage.tables.geography.pairs import DISTANCE, read_pairs
-from multistage.tables.table import WorldTable
 
 _EARTH_RADIUS = 6371.0  # km
 
 
-class Attached(NamedTuple):
+class CountryData(NamedTuple):
     """Data lined up with a table's countries, and where they came from."""
 
     values: np.ndarray
@@ -32,7 +32,7 @@ class Attached(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def distances_for(table: WorldTable, source: Any = None) -> Attached:
+def distances_for(table: HasCountries, source: Any = None) -> CountryData:
     """Distances [source, destination] between the table's regions, with ones on the unused diagonal.
 
     ``source`` is ``None`` for the bundled cities, a file or DataFrame (pairs, or a labelled matrix), or a
@@ -41,9 +41,9 @@ def distances_for(table: WorldTable, source: Any = None) -> Attached:
     """
     count = len(table.countries)
     if source is None:
-        found = Attached(_from_cities(table.countries, table.members), "largest cities (GeoNames)")
+        found = CountryData(_from_cities(table.countries, table.members), "largest cities (GeoNames)")
     elif isinstance(source, np.ndarray | list):
-        found = Attached(np.array(numbers("distances", source, (count, count))), "array")
+        found = CountryData(np.array(numbers("distances", source, (count, count))), "array")
     else:
         found = pair_values(table, source, DISTANCE)
     np.fill_diagonal(found.values, 1)
@@ -53,7 +53,7 @@ def distances_for(table: WorldTable, source: Any = None) -> Attached:
     return found
 
 
-def pair_values(table: WorldTable, source: Any, columns: Collection[str]) -> Attached:
+def pair_values(table: HasCountries, source: Any, columns: Collection[str]) -> CountryData:
     """The first of ``columns`` that a file or DataFrame of pairs has, as [source, destination].
 
     A pair that is given one way only counts both ways. The diagonal is zero.
@@ -84,12 +84,14 @@ def pair_values(table: WorldTable, source: Any, columns: Collection[str]) -> Att
         if len(parts) > 1
     )
     notes += unplaced(name, codes, table, regions)
-    return Attached(
+    return CountryData(
         weights @ np.nan_to_num(matrix) @ weights.T / covered, name, found.checksum, (*found.notes, *notes)
     )
 
 
-def unplaced(name: str, codes: Iterable[str], table: WorldTable, regions: list[list[str]]) -> tuple[str, ...]:
+def unplaced(
+    name: str, codes: Iterable[str], table: HasCountries, regions: list[list[str]]
+) -> tuple[str, ...]:
     """A note on labels that the rest of the world would have included, were they known as countries."""
     labels = [part for label in table.countries for part in table.members.get(label, [label])]
     used = {code for parts in regions for code in parts}

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from multistage.core.errors import InputError, listing
-from multistage.tables.formats.files import PathLike
+from multistage.tables.formats.side_files import Page, Source, numeric_column, read_pages
 from multistage.tables.geography.countries import is_country, standard_code
-from multistage.tables.text import Page, numeric_column, read_pages
 
 DISTANCE = ("distw", "dist", "distance", "distance_km", "km")
 _ORIGIN = ("iso_o", "iso3_o", "origin", "exporter", "source", "from", "country_o", "country1")
@@ -28,7 +27,7 @@ class Pairs(NamedTuple):
     notes: list[str]
 
 
-def read_pairs(source: PathLike | pd.DataFrame, columns: Sequence[str], countries: Sequence[str]) -> Pairs:
+def read_pairs(source: Source, columns: Sequence[str], countries: Sequence[str]) -> Pairs:
     """The first of ``columns`` that the source has. Distances may be a matrix, which names no column."""
     pages = []
     for page in read_pages(source):

@@ -12,8 +12,8 @@ import numpy as np
 
 from multistage.core.errors import InputError, listing
 from multistage.tables.formats.decoding import require_decoded
+from multistage.tables.labels import ACCOUNT, ACCOUNT_HINT, FINAL_USE, WORLD, Key, Label, country_key
 from multistage.tables.readers.grid import Grid
-from multistage.tables.readers.labels import ACCOUNT, ACCOUNT_HINT, FINAL_USE, WORLD, Key, Label, country_key
 
 Keys = list[Key | None]
 

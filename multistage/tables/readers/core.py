@@ -7,9 +7,9 @@ import numpy as np
 
 from multistage.core.errors import InputError, listing
 from multistage.tables.formats.notation import is_number, not_a_number
+from multistage.tables.labels import ACCOUNT, ACCOUNT_HINT, OUTPUT, WORLD, Label, item_key
 from multistage.tables.readers.arrange import Arrangement, arrange
 from multistage.tables.readers.grid import Grid, Options
-from multistage.tables.readers.labels import ACCOUNT, ACCOUNT_HINT, OUTPUT, WORLD, Label, item_key
 from multistage.tables.readers.publishers import final_names, mend_labels
 from multistage.tables.readers.totals import without_totals
 from multistage.tables.table import WorldTable

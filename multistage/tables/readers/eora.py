@@ -13,8 +13,8 @@ from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.files import File, open_file
 from multistage.tables.formats.sheets import Sheet
+from multistage.tables.labels import Label, pair_label
 from multistage.tables.readers.grid import Grid, Options
-from multistage.tables.readers.labels import Label, pair_label
 from multistage.tables.readers.numbers import Numbers
 
 _MATRIX = re.compile(r"(?!(?:.*/)?labels_)(.*)_(?:T|FD|VA|QY?)\.txt", re.IGNORECASE)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from multistage.core.errors import InputError, listing
-from multistage.tables.readers.labels import Label
+from multistage.tables.labels import Label
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,7 +17,7 @@ from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.notation import is_number
 from multistage.tables.formats.sheets import Sheet
 from multistage.tables.geography.countries import is_country
-from multistage.tables.readers.labels import Key, Label, country_key, pair_label, split_label
+from multistage.tables.labels import Key, Label, country_key, pair_label, split_label
 
 _HEAD = 60  # rows that are looked at
 

@@ -14,8 +14,8 @@ from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.notation import not_a_number
 from multistage.tables.formats.sheets import Sheet, is_footnote
+from multistage.tables.labels import ACCOUNT, WORLD, Key, Label, pair_label, split_label
 from multistage.tables.readers.grid import Grid, Options, choose_year
-from multistage.tables.readers.labels import ACCOUNT, WORLD, Key, Label, pair_label, split_label
 from multistage.tables.readers.numbers import Numbers
 
 _SIDES = (
@@ -31,7 +31,7 @@ _YEAR = re.compile(r"year|time|timeperiod")
 _CHUNK = 50_000
 
 
-class Columns(NamedTuple):
+class LongColumns(NamedTuple):
     """The header's line, and the columns' positions. Each end is a country and an item, or one label."""
 
     line: int
@@ -41,7 +41,7 @@ class Columns(NamedTuple):
     year: int | None
 
 
-def find_columns(sheet: Sheet) -> Columns | None:
+def find_columns(sheet: Sheet) -> LongColumns | None:
     """The columns, if the sheet is a long table."""
     for line, cells in itertools.islice(sheet.rows(), 30):
         if not 3 <= len(cells) <= 40:
@@ -63,7 +63,7 @@ def find_columns(sheet: Sheet) -> Columns | None:
             item = named(f"({side})({_ITEM})(oruse)?|({_ITEM})({side})", bare)
             ends.append(country + item)
         if all(ends) and len(ends[0]) == len(ends[1]):
-            return Columns(line, len(cells), (ends[0], ends[1]), value, year)
+            return LongColumns(line, len(cells), (ends[0], ends[1]), value, year)
         if len(list(filter(None, names))) - (year is not None) == 5:
             raise InputError(
                 f"{sheet.place(line)}: this looks like a long table, but the columns {listing(cells)} do not "
@@ -72,7 +72,7 @@ def find_columns(sheet: Sheet) -> Columns | None:
     return None
 
 
-def read_long(sheet: Sheet, columns: Columns, options: Options) -> Grid:
+def read_long(sheet: Sheet, columns: LongColumns, options: Options) -> Grid:
     """The flows as a grid. One that is not listed is zero."""
 
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
@@ -127,7 +127,7 @@ def read_long(sheet: Sheet, columns: Columns, options: Options) -> Grid:
     )
 
 
-def _chunks(sheet: Sheet, columns: Columns) -> Iterator[pd.DataFrame]:
+def _chunks(sheet: Sheet, columns: LongColumns) -> Iterator[pd.DataFrame]:
     """The rows under the header, by line number, with positions for column names."""
     if sheet.frame is not None and columns.line == 0:
         frame = sheet.frame.set_axis(range(columns.width), axis=1).set_axis(range(1, len(sheet.frame) + 1))
@@ -152,7 +152,7 @@ def _chunks(sheet: Sheet, columns: Columns) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(np.array(cells, object).reshape(-1, width), lines, dtype=object)
 
 
-def _year(sheet: Sheet, columns: Columns, options: Options) -> str | None:
+def _year(sheet: Sheet, columns: LongColumns, options: Options) -> str | None:
     if columns.year is None:
         return None
     years: set[int] = set()

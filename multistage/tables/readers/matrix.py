@@ -11,12 +11,11 @@ from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.sheets import Record, Sheet
+from multistage.tables.labels import Label
 from multistage.tables.readers.grid import Grid, Options, choose_year
 from multistage.tables.readers.header import Header
-from multistage.tables.readers.labels import Label
 from multistage.tables.readers.numbers import Numbers
-
-FORMAT_VERSION = 1  # of the record that ``WorldTable.save`` may put in the corner cell
+from multistage.tables.write import FORMAT_VERSION
 
 
 def read_matrix(sheet: Sheet, header: Header, options: Options) -> Grid:

@@ -11,9 +11,9 @@ from multistage.core.errors import InputError, listing
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.sheets import frame_sheet
+from multistage.tables.labels import Label, pair_label, split_label
 from multistage.tables.readers.core import build_table
 from multistage.tables.readers.grid import Grid, Options
-from multistage.tables.readers.labels import Label, pair_label, split_label
 from multistage.tables.readers.numbers import Numbers
 from multistage.tables.readers.sources import sheet_reader
 from multistage.tables.table import WorldTable

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from multistage.tables.industries import recognise_manufacturing
+from multistage.tables.labels import Label, country_key, regions_with_underscores, split_after
 from multistage.tables.readers.arrange import Arrangement
 from multistage.tables.readers.grid import Grid
-from multistage.tables.readers.labels import Label, country_key, regions_with_underscores, split_after
 
 _OECD_PARTS = {"MX": "MEX", "CN": "CHN"}
 _ADB_CODES = {

@@ -9,6 +9,7 @@ from multistage.core.errors import InputError, listing, unknown
 from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.files import File
 from multistage.tables.formats.sheets import Sheet
+from multistage.tables.readers.eora import eora_tables, read_eora
 from multistage.tables.readers.grid import Grid, Options, choose_year
 from multistage.tables.readers.header import find_header
 from multistage.tables.readers.long import find_columns, read_long
@@ -33,7 +34,6 @@ def file_reader(file: File, options: Options, stored: File | None = None) -> Rea
     stored = file if file.path or stored is None else stored
     entries: dict[str, Callable[[Options], Reader]] = {}
     if file.kind in ("zip", "folder"):
-        from multistage.tables.readers.eora import eora_tables, read_eora
 
         def eora(stem: str, options: Options) -> Reader:
             return functools.partial(read_eora, file, stem, options)

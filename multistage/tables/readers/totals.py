@@ -11,7 +11,7 @@ import numpy as np
 
 from multistage.tables.balance import TOLERANCE, relative_gap
 from multistage.tables.geography.countries import is_country
-from multistage.tables.readers.labels import FINAL_USE, TOTAL_HINT, country_key, item_key
+from multistage.tables.labels import FINAL_USE, TOTAL_HINT, country_key, item_key
 from multistage.tables.table import WorldTable
 
 _KINDS = {"countries": "country", "industries": "industry", "uses": "final use"}

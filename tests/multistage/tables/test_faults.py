@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from multistage import InputError, read_table
 from multistage.tables.formats import limits
 from multistage.tables.geography.distances import distances_for
-from multistage.tables.labor import labor_for
+from multistage.tables.geography.labor import labor_for
 from tests.multistage.tables import layouts as L
 from tests.multistage.tables.test_publishers import WRITERS
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from multistage import InputError, WorldTable, read_table
 from multistage.tables.geography.countries import known_countries
 from multistage.tables.geography.distances import distances_for
-from multistage.tables.labor import labor_for
+from multistage.tables.geography.labor import labor_for
 
 
 def table_of(*countries):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from multistage import InputError, example_table, read_table
 from multistage.tables.geography.distances import distances_for, pair_values
-from multistage.tables.labor import labor_for
+from multistage.tables.geography.labor import labor_for
 from tests.multistage.tables import layouts as L
 
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_array_equal
 
 from multistage import InputError
 from multistage.scenarios.files import read_scenario
+from multistage.tables.formats.side_files import read_columns
 from multistage.tables.geography.distances import distances_for
-from multistage.tables.labor import labor_for
-from multistage.tables.text import numeric_column, read_frame, read_text
+from multistage.tables.geography.labor import labor_for
 from tests.multistage.tables import layouts as L
 
 TABLE = L.random_table(("DEU", "NAM", "CIV"))
@@ -102,11 +102,23 @@ def test_a_doubtful_file_names_its_line(tmp_path, content, message):
 
 def test_named_columns_are_found_in_any_small_file(tmp_path):
     path = saved(tmp_path, "My weights\n\nTrade Weight;;Land\n1,5;;DEU\n")
-    frame, name, _ = read_frame(path, "trade_weight", ("country", "land"))
-    assert (frame["country"][4], numeric_column(frame, "trade_weight", name)[4]) == ("DEU", 1.5)
-    assert list(read_text(path).frame()) == ["trade weight", "land"]
+    file = read_columns(path, "trade_weight", ("country", "land"), numbers=["trade_weight"])
+    assert file.frame.to_dict("index") == {4: {"trade_weight": 1.5, "country": "DEU"}}
     with pytest.raises(InputError, match="needs the columns region, but has Trade Weight, Land"):
-        read_frame(path, "region")
+        read_columns(path, "region")
+
+
+def test_a_side_file_is_the_same_as_text_workbook_or_frame(tmp_path):
+    rows = [["Year", "From", "Rate"], [2018, "DEU", 0.5], [2019, "DEU", "2,5%"], [2019, "NA", 0.125]]
+    (tmp_path / "a.csv").write_text("\n".join(";".join(map(str, row)) for row in rows))
+    for source in (tmp_path / "a.csv", saved(tmp_path, rows), pd.DataFrame(rows[1:], columns=rows[0])):
+        frame = read_columns(source, ("exporter", "from"), "rate", fractions=["rate"], year=2019).frame
+        assert list(frame[["exporter", "rate"]].itertuples(name=None)) == [
+            (3, "DEU", 0.025),
+            (4, "NA", 0.125),
+        ]
+    with pytest.raises(InputError, match="line 3 has no rate"):
+        read_columns(saved(tmp_path, "country,rate\nDEU,1\nUSA,NA\n"), "country", "rate", numbers=["rate"])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -145,17 +145,17 @@ def test_spreadsheet_spellings_are_read(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([ROW | {"share": 47}], "line 2: The share '47' is not a number from 0 to 1"),
-        ([ROW, ROW | {"source": "CHN", "share": None}], "line 3: The share is missing"),
+        ([ROW | {"share": 47}], "line 2: The share 47 is not a number from 0 to 1"),
+        ([ROW, ROW | {"source": "CHN", "share": None}], "line 3 has no share"),
         ([ROW | {"source": "MEX"}], "shares are of imported inputs"),
         ([ROW | {"destination": "USB"}], "line 2: Unknown country 'USB'. Did you mean 'USA'"),
         ([ROW | {"industy": "s0"}], "Did you mean 'industry'"),
         ([ROW | {"use": "capital"}], "Unknown use"),
-        ([{"country": "MEX", "share": 1}], "no column destination, source"),
+        ([{"country": "MEX", "share": 1}], "needs the columns country, destination, source, share"),
         ([ROW, ROW | {"use": "final"}], "line 3: Line 2 already gives"),
         ([ROW, ROW | {"source": "CHN"}], "lines 2, 3: the shares sum to 1.2, which is more than one"),
         ([ROW, ROW | {"source_industry": "s0", "share": 0.7}], "more than their total on line 2"),
-        ([], "no rows"),
+        ([], "is empty"),
     ],
 )
 def test_bad_shares_are_explained(rows, message):

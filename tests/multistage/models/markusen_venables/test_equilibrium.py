@@ -6,7 +6,7 @@ from multistage import ConvergenceError, InputError
 from multistage.models.markusen_venables import country, markets
 from multistage.models.markusen_venables.conditions import violations
 from multistage.models.markusen_venables.equilibrium import solve, take_prices
-from multistage.models.markusen_venables.world import Shares, World
+from multistage.models.markusen_venables.world import Shares, TwoFactorWorld
 
 both = pytest.mark.parametrize("fragmented", [False, True])
 
@@ -76,7 +76,7 @@ def trade(found):
 
 def grid(costs, shares=None, endowments=41):
     labor, costs = (values.ravel() for values in np.meshgrid(np.linspace(0.1, 0.9, endowments), costs))
-    return World(labor, 1 - labor, costs, shares or Shares())
+    return TwoFactorWorld(labor, 1 - labor, costs, shares or Shares())
 
 
 def awkward_world(seed):
@@ -94,7 +94,7 @@ def awkward_world(seed):
             shares[2] = shares[3] * shares[0] + (1 - shares[3]) * shares[1]
     endowments = rng.choice([0.25, 0.5, 1], (2, n)) if rng.random() < 0.4 else rng.lognormal(0, 1, (2, n))
     costs = [1, 1.02, rng.choice([1, 1.1], n), 1 + rng.exponential(0.05, n), 1 + 10 ** rng.uniform(-14, 1, n)]
-    return World(*endowments, costs[rng.integers(5)], Shares(*shares))
+    return TwoFactorWorld(*endowments, costs[rng.integers(5)], Shares(*shares))
 
 
 @both
@@ -123,7 +123,7 @@ def test_small_worlds_agree_with_a_general_solver(seed, fragmented):
     rng = np.random.default_rng(seed)
     n = 2 + seed % 4
     shares = Shares(*rng.uniform(0.15, 0.85, 5)) if seed % 3 else Shares()
-    world = World(*rng.lognormal(0, 0.8, (2, n)), rng.uniform(1.002, 1.08, n), shares)
+    world = TwoFactorWorld(*rng.lognormal(0, 0.8, (2, n)), rng.uniform(1.002, 1.08, n), shares)
     w, r, p, _, output, exports, imports = general_solver(world, fragmented)
     found, x = solve(world, fragmented), shares.x_spending_share
     real = (w * world.labor + r * world.capital) / (p[1] ** x * p[2] ** (1 - x))
@@ -138,10 +138,10 @@ def test_small_worlds_agree_with_a_general_solver(seed, fragmented):
 @pytest.mark.parametrize(
     "world",
     [
-        World([0.4], [0.7], 1),
-        World([1, 2, 3], [2, 4, 6], 1),
-        World([0.2, 0.5, 0.9], [0.8, 0.5, 0.1], 50),
-        World([0.2, 0.5, 0.9], [0.8, 0.5, 0.1], 1, Shares(0.3, 0.3, 0.3, 0.35, 0.6)),
+        TwoFactorWorld([0.4], [0.7], 1),
+        TwoFactorWorld([1, 2, 3], [2, 4, 6], 1),
+        TwoFactorWorld([0.2, 0.5, 0.9], [0.8, 0.5, 0.1], 50),
+        TwoFactorWorld([0.2, 0.5, 0.9], [0.8, 0.5, 0.1], 1, Shares(0.3, 0.3, 0.3, 0.35, 0.6)),
     ],
     ids=["alone", "alike", "far apart", "equal shares"],
 )
@@ -163,7 +163,7 @@ def test_fragmentation_is_idle_when_the_two_stages_use_factors_alike():
 
 def test_free_trade_among_similar_countries_is_the_integrated_economy_with_least_trade():
     labor = np.array([0.40, 0.46, 0.5, 0.55, 0.59])
-    found, n = solve(World(labor, 1 - labor, 1), True), labor.size
+    found, n = solve(TwoFactorWorld(labor, 1 - labor, 1), True), labor.size
     np.testing.assert_allclose([found.wage, found.rental, *found.prices], 1, atol=1e-10)
     # Value added by activity, exports and imports, each [3, country], at prices of one.
     eye, zero = np.eye(3 * n), np.zeros((3 * n, 3 * n))
@@ -182,9 +182,9 @@ def test_free_trade_among_similar_countries_is_the_integrated_economy_with_least
 @pytest.mark.parametrize("shares", [Shares(), Shares(0.7, 0.7, 0.9, 0.2, 0.9)])
 def test_ties_treat_equal_countries_equally_in_any_order(costs, shares):
     labor = np.array([0.3, 0.3, 0.45, 0.55, 0.62, 0.62, 0.66])
-    found = solve(World(labor, 1 - labor, costs, shares), True)
+    found = solve(TwoFactorWorld(labor, 1 - labor, costs, shares), True)
     np.testing.assert_array_equal(found.output[:, [0, 4]], found.output[:, [1, 5]])
-    backward = solve(World(labor[::-1], 1 - labor[::-1], costs, shares), True)
+    backward = solve(TwoFactorWorld(labor[::-1], 1 - labor[::-1], costs, shares), True)
     np.testing.assert_array_equal(backward.output[:, ::-1], found.output)
 
 
@@ -200,7 +200,7 @@ def test_rounding_does_not_decide_who_makes_what_on_a_jump(costs, shares):
     world = grid([costs], shares)
     found = solve(world, True)
     for size in (3, 0.7):
-        resized = solve(World(size * world.labor, size * world.capital, costs, shares), True)
+        resized = solve(TwoFactorWorld(size * world.labor, size * world.capital, costs, shares), True)
         np.testing.assert_allclose(resized.output / size, found.output, atol=1e-8)
 
 
@@ -211,13 +211,13 @@ def test_shares_that_nearly_coincide_still_clear_factor_markets():
 
 
 def test_a_country_on_the_edge_of_a_cone_is_exactly_specialised():
-    found = solve(World([0.43, 0.57], [0.57, 0.43], 1), False)
+    found = solve(TwoFactorWorld([0.43, 0.57], [0.57, 0.43], 1), False)
     np.testing.assert_array_equal(found.output > 0, [[True, False], [True, False], [False, True]])
 
 
 @both
 def test_a_giant_supplies_all_that_a_dwarf_buys(fragmented):
-    world = World([1e11, 0.9], [1e11, 0.1], 1.01)
+    world = TwoFactorWorld([1e11, 0.9], [1e11, 0.1], 1.01)
     found = solve(world, fragmented)
     assert found.imports[:, 1].max() > 0.1
     np.testing.assert_allclose(found.exports[:, 0] / 1.01**2, found.imports[:, 1], rtol=1e-8)
@@ -226,7 +226,7 @@ def test_a_giant_supplies_all_that_a_dwarf_buys(fragmented):
 @both
 def test_price_takers_do_what_tiny_members_do(fragmented):
     world, small = grid([1.01, 1.1]), grid([1.03], endowments=9)
-    joined = World(
+    joined = TwoFactorWorld(
         np.r_[world.labor, 1e-12 * small.labor],
         np.r_[world.capital, 1e-12 * small.capital],
         np.r_[world.trade_costs, small.trade_costs],
@@ -237,8 +237,8 @@ def test_price_takers_do_what_tiny_members_do(fragmented):
 
 @both
 def test_countries_that_lack_a_factor_make_nothing_and_move_nothing(fragmented):
-    found = solve(World([0, 0.2, 1, 0.8, 0], [1, 0.8, 0, 0.2, 0], 1.01), fragmented)
-    rest = solve(World([0.2, 0.8], [0.8, 0.2], 1.01), fragmented)
+    found = solve(TwoFactorWorld([0, 0.2, 1, 0.8, 0], [1, 0.8, 0, 0.2, 0], 1.01), fragmented)
+    rest = solve(TwoFactorWorld([0.2, 0.8], [0.8, 0.2], 1.01), fragmented)
     np.testing.assert_array_equal(found.output[:, 1::2], rest.output)
     assert not found.output[:, ::2].any() and np.isnan(found.wage[::2]).all()
 
@@ -247,7 +247,7 @@ def test_the_units_of_a_factor_do_not_matter():
     world = grid([1.01, 1.1])
     found, other = (
         solve(world, True),
-        solve(World(1e6 * world.labor, 1e14 * world.capital, world.trade_costs), True),
+        solve(TwoFactorWorld(1e6 * world.labor, 1e14 * world.capital, world.trade_costs), True),
     )
     np.testing.assert_allclose(
         *(e.value_added / e.value_added.sum(axis=0) for e in (found, other)), atol=1e-9
@@ -255,7 +255,7 @@ def test_the_units_of_a_factor_do_not_matter():
 
 
 def test_incomes_that_overflow_on_the_way_do_not_end_the_search():
-    world = World([0.87, 0.91, 0.96], [1.26, 1.01, 0.67], 1, Shares(0.01, 0.99, 0.3, 0.9999, 0.0001))
+    world = TwoFactorWorld([0.87, 0.91, 0.96], [1.26, 1.01, 0.67], 1, Shares(0.01, 0.99, 0.3, 0.9999, 0.0001))
     assert worst_violation(world, solve(world, True)) < 1e-8
 
 
@@ -284,9 +284,9 @@ def test_a_search_that_stops_short_is_reported(monkeypatch):
 
 def test_numbers_beyond_floating_point_are_reported():
     with pytest.raises(ConvergenceError, match="closer"):
-        solve(World([1e300, 1e300], [1e-300, 1e-290], 1.01), True)
+        solve(TwoFactorWorld([1e300, 1e300], [1e-300, 1e-290], 1.01), True)
 
 
 def test_a_world_where_nothing_can_be_made_is_refused():
     with pytest.raises(InputError, match="No country has both"):
-        World([0, 1], [1, 0], 1)
+        TwoFactorWorld([0, 1], [1, 0], 1)

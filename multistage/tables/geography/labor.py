@@ -8,23 +8,22 @@ import pandas as pd
 
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, listing
-from multistage.tables.geography.countries import is_country, region_members, standard_code
-from multistage.tables.geography.distances import Attached, unplaced
-from multistage.tables.table import WorldTable
-from multistage.tables.text import Page, numeric_column, read_pages
+from multistage.tables.formats.side_files import Page, numeric_column, one_year, read_pages
+from multistage.tables.geography.countries import HasCountries, is_country, region_members, standard_code
+from multistage.tables.geography.distances import CountryData, unplaced
 
 _CODE = ("countrycode", "isocode", "iso3", "iso", "code", "country")
 _LABOR = ("labor", "labour", "employment", "workers", "emp")
 
 
-def labor_for(table: WorldTable, source: Any, year: int | None = None) -> Attached:
+def labor_for(table: HasCountries, source: Any, year: int | None = None) -> CountryData:
     """Effective labour [country], in the source's units.
 
     ``source`` is a file or DataFrame (the Penn World Table, or two columns: country and labour), a
     mapping or Series by country, or an array in the table's order. A region is the sum of its countries.
     """
     if isinstance(source, np.ndarray | list):
-        return Attached(numbers("labor", source, (len(table.countries),), above=0), "array")
+        return CountryData(numbers("labor", source, (len(table.countries),), above=0), "array")
     if isinstance(source, Mapping | pd.Series):
         source = pd.DataFrame(list(source.items()), columns=["country", "labor"])
     imputed: set[str] = set()
@@ -55,10 +54,10 @@ def labor_for(table: WorldTable, source: Any, year: int | None = None) -> Attach
     if guessed := sorted(imputed.intersection(used)):
         notes.append(f"{name} lacks human capital for {listing(guessed)}: the median country's is used.")
     notes += [*unplaced(name, labor.index, table, regions), *dict.fromkeys(page.notes)]
-    return Attached(np.array([labor[parts].sum() for parts in regions]), name, checksum, tuple(notes))
+    return CountryData(np.array([labor[parts].sum() for parts in regions]), name, checksum, tuple(notes))
 
 
-def _listed(page: Page, table: WorldTable, year: int | None) -> pd.Series:
+def _listed(page: Page, table: HasCountries, year: int | None) -> pd.Series:
     """Labour by country from a column of each, in either order, and with or without a header."""
     own = {
         standard_code(part) for label in table.countries for part in [label, *table.members.get(label, [])]
@@ -69,10 +68,7 @@ def _listed(page: Page, table: WorldTable, year: int | None) -> pd.Series:
 
     entries = (n for n, (_, row) in enumerate(page.rows) if any(map(country, row)))
     if page.header(_CODE, _LABOR) is not None:
-        frame = page.frame(_CODE, _LABOR)
-        if "year" in frame:
-            frame = _one_year(frame, page.name, year)
-        frame = frame[[_CODE[0], _LABOR[0]]]
+        frame = one_year(page.frame(_CODE, _LABOR), page.name, year)[[_CODE[0], _LABOR[0]]]
     elif (start := next(entries, None)) is not None:
         if start > 1:
             page.notes.append(
@@ -91,21 +87,11 @@ def _listed(page: Page, table: WorldTable, year: int | None) -> pd.Series:
     return numeric_column(frame, values, page.name, page.notes).set_axis(frame[names].map(standard_code))
 
 
-def _one_year(frame: pd.DataFrame, name: str, year: int | None) -> pd.DataFrame:
-    years = numeric_column(frame, "year", name)
-    span = f"{years.min():.0f} to {years.max():.0f}"
-    if year is None and years.nunique() > 1:
-        raise InputError(f"{name} covers {span}. Say which year to use (--year).")
-    if year is not None and not (years == year).any():
-        raise InputError(f"{name} has no year {year}; it covers {span}. Choose one of those (--year).")
-    return frame if year is None else frame[years == year]
-
-
 def _penn_world_table(
     frame: pd.DataFrame, name: str, year: int | None, notes: list[str]
 ) -> tuple[pd.Series, set[str]]:
     """Employment times human capital by country, and the countries whose human capital is imputed."""
-    frame = _one_year(frame, name, year)
+    frame = one_year(frame, name, year)
     codes = frame[_CODE[0]].map(standard_code)
     employment, skill = (numeric_column(frame, column, name, notes) for column in ("emp", "hc"))
     labor = employment * skill.fillna(skill.dropna().median())

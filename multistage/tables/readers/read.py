@@ -14,6 +14,7 @@ from multistage.tables.balance import warnings_about
 from multistage.tables.formats.files import open_file
 from multistage.tables.geography.countries import DATA
 from multistage.tables.industries import select_industries
+from multistage.tables.readers import objects
 from multistage.tables.readers.core import build_table
 from multistage.tables.readers.grid import Options
 from multistage.tables.readers.sources import file_reader
@@ -79,8 +80,6 @@ def read_table(
 
 
 def _in_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: Options) -> WorldTable:
-    from multistage.tables.readers import objects
-
     if isinstance(source, WorldTable):
         return source
     if hasattr(source, "Z") and hasattr(source, "Y") and not isinstance(source, pd.DataFrame):

@@ -1,14 +1,13 @@
-"""Small files as people save them: any encoding, delimiter or decimal mark, in text or in a workbook.
+"""Side files as people save them: any encoding, delimiter or decimal mark, a workbook or a DataFrame.
 
-``read_frame`` is the way to read a file with named columns, and ``numeric_column`` gives their numbers.
+``read_columns`` reads one with named columns. ``read_pages`` serves those whose header is optional.
 """
 
 import collections
 import dataclasses
-import io
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,8 +18,9 @@ from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.decoding import lines, require_decoded, tidy
 from multistage.tables.formats.files import File, PathLike, open_file
 from multistage.tables.formats.notation import decimal_mark, not_a_number, parse_number
-from multistage.tables.formats.sheets import Sheet, frame_sheet, is_footnote, text_sheet
+from multistage.tables.formats.sheets import Sheet, frame_sheet, is_footnote
 
+Source: TypeAlias = PathLike | pd.DataFrame
 Column = str | Sequence[str]  # a name, or a name and then others that it may go by
 _MISSING = ["", ".", "..", "na", "n/a", "nan"]
 _UNTIDY = re.compile(r"[^!#-&(-~\n]")  # spaces, quotes, and all that is not printable ASCII
@@ -32,17 +32,6 @@ class TextFile(NamedTuple):
     name: str
     text: str
     checksum: str  # SHA-256 of the file as stored
-
-    def rows(self) -> list[tuple[int, list[str]]]:
-        """The rows that are not blank, each with its line number."""
-        return self._page().rows
-
-    def frame(self) -> pd.DataFrame:
-        """The cells as text, under lower-case column names and indexed by line number."""
-        return self._page().frame()
-
-    def _page(self) -> "Page":
-        return _page(text_sheet(self.name, lambda: io.StringIO(self.text), []), self.checksum)
 
 
 def read_text(path: PathLike) -> TextFile:
@@ -60,6 +49,56 @@ def read_text(path: PathLike) -> TextFile:
         if not line.lstrip().startswith("#"):
             require_decoded(line, f"{stored.name}, line {number}")
     return TextFile(stored.name, "".join(decoded), stored.checksum)
+
+
+class SideFile(NamedTuple):
+    """A side file's rows, and what a result records of it."""
+
+    frame: pd.DataFrame  # indexed by line number; text, but for the columns that were read as numbers
+    name: str
+    checksum: str | None
+    notes: list[str]
+
+
+def read_columns(
+    source: Source,
+    *columns: Column,
+    optional: Sequence[Column] = (),
+    blank: Collection[str] = (),
+    numbers: Collection[str] = (),
+    fractions: Collection[str] = (),
+    year: int | Literal[False] | None = False,
+) -> SideFile:
+    """The first sheet that has ``columns``, under any title rows and in any letter case and spacing.
+
+    Args:
+        source: A file in any format that tables come in, or a DataFrame.
+        columns: Each a name, or a name and then its other spellings. The frame has it under the first.
+        optional: Columns that may be absent or have blank cells. Any others are kept too, in lower case.
+        blank: Those of ``columns`` whose cells may be blank. A blank in another is an error.
+        numbers: The columns to read as numbers. A blank, ``.`` or ``NA`` is NaN.
+        fractions: Likewise, but 47% is read as 0.47, and a comma is always a decimal mark.
+        year: Keep that year's lines, if there is a column of years. With ``None`` it must hold one year.
+    """
+    pages = []
+    for page in read_pages(source):
+        if page.header(*columns) is not None:
+            break
+        pages.append(page)
+    else:
+        page = max(pages, key=lambda page: len(page.rows))  # its frame says which columns are lacking
+    frame = page.frame(*columns, optional=optional)
+    if year is not False:
+        frame = one_year(frame, page.name, year)
+    read = {c: numeric_column(frame, c, page.name, page.notes) for c in numbers if c in frame}
+    read |= {c: _fractions(frame[c], page.name) for c in fractions if c in frame}
+    frame = frame.assign(**read)
+    for column in (name for name, *_ in map(_names, columns) if name not in blank):
+        if (lacking := frame[column].isna() | (frame[column] == "")).any():
+            raise InputError(
+                f"{page.name}, line {lacking.idxmax()} has no {column}. Fill it in, or delete the line."
+            )
+    return SideFile(frame, page.name, page.checksum, page.notes)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +119,7 @@ class Page:
                 return position
         return None
 
-    def frame(self, *columns: Column) -> pd.DataFrame:
+    def frame(self, *columns: Column, optional: Sequence[Column] = ()) -> pd.DataFrame:
         """The rows under the header, by line number, with the first name of each of ``columns``.
 
         Without ``columns`` the header is the first row that is as wide as most. Names are in lower case.
@@ -92,10 +131,13 @@ class Page:
             raise InputError(f"{self.name} needs the columns {wanted}, but has {found}.")
         header = [cell.lower() for cell in self.rows[top][1]]
         spelled = [_letters(cell) for cell in header]
-        for names in map(_names, columns):
-            taken = next(key for key in map(_letters, names) if key in spelled)
+        for names in map(_names, [*columns, *optional]):
+            if not (taken := next((key for key in map(_letters, names) if key in spelled), None)):
+                continue
             if spelled.count(taken) > 1:
-                raise InputError(f"{self.name} has the column {header[spelled.index(taken)]!r} twice.")
+                raise InputError(
+                    f"{self.name} has the column {header[spelled.index(taken)]!r} twice. Keep one."
+                )
             header[spelled.index(taken)] = names[0].lower()
         return self.below(top + 1, header, needed=[_names(column)[0].lower() for column in columns])
 
@@ -135,10 +177,11 @@ class Page:
         return next(position for position, count in enumerate(filled) if count >= usual)
 
 
-def read_pages(source: PathLike | pd.DataFrame) -> Iterator[Page]:
+def read_pages(source: Source) -> Iterator[Page]:
     """Every sheet that is not empty, in a file of any format that tables come in, or in a DataFrame."""
     if isinstance(source, pd.DataFrame):
-        yield _page(frame_sheet("DataFrame", source), None)
+        page = _page(frame_sheet("DataFrame", source), None)
+        yield dataclasses.replace(page, rows=[(n + 1, row) for n, row in page.rows])  # lines as in its CSV
         return
     file, found = open_file(source), False
     if file.kind == "folder":
@@ -149,20 +192,6 @@ def read_pages(source: PathLike | pd.DataFrame) -> Iterator[Page]:
             yield _page(sheet, file.checksum)
     if not found:
         raise InputError(f"{file.name} is empty. Check that it was saved in full.")
-
-
-def read_frame(source: PathLike | pd.DataFrame, *columns: Column) -> tuple[pd.DataFrame, str, str | None]:
-    """The cells as text, the source's name and its checksum, from the first sheet that has ``columns``.
-
-    The header is found under any title rows, whatever its letter case and spacing. See ``Page.frame``.
-    """
-    pages = []
-    for page in read_pages(source):
-        if page.header(*columns) is not None:
-            return page.frame(*columns), page.name, page.checksum
-        pages.append(page)
-    page = max(pages, key=lambda page: len(page.rows))
-    return page.frame(*columns), page.name, page.checksum  # this says which columns are lacking
 
 
 def _sheets(file: File) -> Iterator[Sheet]:
@@ -219,3 +248,26 @@ def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str]
         if values[cell] is None and cell.lower() not in _MISSING:
             raise InputError(f"{name}, line {line}: {cell!r} in column {column!r} {not_a_number(cell)}")
     return pd.Series(np.array([values[cell] for cell in cells], float), frame.index, name=column)
+
+
+def one_year(frame: pd.DataFrame, name: str, year: int | None) -> pd.DataFrame:
+    """The lines of ``year``, if there is a column of years."""
+    if "year" not in frame:
+        return frame
+    years = numeric_column(frame, "year", name)
+    span = f"{years.min():.0f} to {years.max():.0f}"
+    if year is None and years.nunique() > 1:
+        raise InputError(f"{name} covers {span}. Say which year to use (--year).")
+    if year is not None and not (years == year).any():
+        raise InputError(f"{name} has no year {year}; it covers {span}. Choose one of those (--year).")
+    return frame if year is None else frame[years == year]
+
+
+def _fractions(cells: pd.Series, name: str) -> pd.Series:
+    values = {cell: parse_number(cell.removesuffix("%").replace(",", ".")) for cell in set(cells)}
+    for line, cell in cells.items():
+        if values[cell] is None and cell.lower() not in _MISSING:
+            raise InputError(
+                f"{name}, line {line}: the {cells.name} {cell!r} is no number. Write 0.47 or 47%."
+            )
+    return cells.map(values).astype(float) / np.where(cells.str.endswith("%"), 100, 1)
