@@ -49,10 +49,7 @@ def list_countries(source: Source | None, free_trade: bool = False) -> CountryLi
         file = read_columns(source, ("labor", "labour"), blank=["labor"])
         return _checked(file.frame, file.name, "line", free_trade)._replace(checksum=file.checksum)
     if not isinstance(source, pd.DataFrame | Mapping):
-        raise InputError(
-            "countries must be a file, a DataFrame or a mapping with labor, capital and trade_cost, "
-            f"not a {type(source).__name__}."
-        )
+        raise InputError(f"countries is a file, a DataFrame or a mapping, not a {type(source).__name__}.")
     try:
         frame = pd.DataFrame(source)
     except (TypeError, ValueError) as error:
@@ -81,7 +78,7 @@ def _checked(frame: pd.DataFrame, name: str, unit: str, free_trade: bool) -> Cou
             f"{listing(_COLUMNS)}."
         )
 
-    found = pd.DataFrame({column: _numbers(frame, column, name, unit) for column in wanted})
+    found = pd.DataFrame({column: _numbers(frame, column, name, unit, notes) for column in wanted})
     if "capital" not in found:
         if (found.labor > 1).any():
             raise InputError(
@@ -100,9 +97,9 @@ def _checked(frame: pd.DataFrame, name: str, unit: str, free_trade: bool) -> Cou
     return CountryList(found.reset_index(drop=True), name, None, tuple(notes))
 
 
-def _numbers(frame: pd.DataFrame, column: str, name: str, unit: str) -> pd.Series:
+def _numbers(frame: pd.DataFrame, column: str, name: str, unit: str, notes: list[str]) -> pd.Series:
     is_number = frame[column].dtype.kind in "fiu"  # a trip through text would lose the last digit
-    values = frame[column].astype(float) if is_number else numeric_column(frame, column, name)
+    values = frame[column].astype(float) if is_number else numeric_column(frame, column, name, notes)
     wrong = ~(np.isfinite(values) & (values >= _LEAST[column]))
     if wrong.any():
         place = wrong.idxmax()

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, choose, listing
+from multistage.tables.balance import industries_where
 from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
 
@@ -119,7 +120,7 @@ class Leontief:
 
     def names(self, chosen: np.ndarray) -> list[str]:
         """``COUNTRY_industry`` for every true entry of ``chosen`` [country, industry]."""
-        return [f"{self.table.countries[c]}_{self.table.industries[i]}" for c, i in np.argwhere(chosen)]
+        return industries_where(self.table, chosen)
 
     def __repr__(self) -> str:
         size = "{} countries × {} industries".format(*self.output.shape)

@@ -62,7 +62,7 @@ def sum_industries(table: WorldTable, input_elasticity: float, final_elasticity:
     return OneSectorWorld(summed, np.zeros((2, count, count)), np.array(elasticities))
 
 
-class ValueAddedContent(NamedTuple):
+class Content(NamedTuple):
     """Where value added goes. Each entry is a sum, so the same type also holds first-order changes."""
 
     value_added: Float[np.ndarray, "origin destination"]  # v, equation 21
@@ -73,16 +73,14 @@ class ValueAddedContent(NamedTuple):
     final_exports: Float[np.ndarray, "country"]
 
 
-def content(world: OneSectorWorld) -> ValueAddedContent:
+def content(world: OneSectorWorld) -> Content:
     """The levels."""
     needs, share = _requirements(world)
     final = world.flows[1]
     return _sums(needs, share[:, None] * needs @ final, share[:, None] * needs * final.sum(axis=1), final)
 
 
-def content_differential(
-    world: OneSectorWorld, log_flows: np.ndarray, log_output: np.ndarray
-) -> ValueAddedContent:
+def content_differential(world: OneSectorWorld, log_flows: np.ndarray, log_output: np.ndarray) -> Content:
     """Equations 57 to 59: the first-order change in ``content``, at fixed value-added shares."""
     needs, share = _requirements(world)
     inputs, final = world.flows
@@ -100,11 +98,9 @@ def _requirements(world: OneSectorWorld) -> tuple[np.ndarray, np.ndarray]:
     return needs, np.divide(world.income, world.output, out=np.ones(len(needs)), where=~leontief.idle[:, 0])
 
 
-def _sums(
-    needs: np.ndarray, absorbed: np.ndarray, completed: np.ndarray, final: np.ndarray
-) -> ValueAddedContent:
+def _sums(needs: np.ndarray, absorbed: np.ndarray, completed: np.ndarray, final: np.ndarray) -> Content:
     abroad = 1 - np.eye(len(needs))
-    return ValueAddedContent(
+    return Content(
         value_added=absorbed,
         final_goods=final,
         home_requirement=needs.diagonal(),
@@ -114,13 +110,13 @@ def _sums(
     )
 
 
-def log_fragmentation_costs(levels: ValueAddedContent, final_elasticity: float) -> np.ndarray:
+def log_fragmentation_costs(levels: Content, final_elasticity: float) -> np.ndarray:
     """Equation 23, as ``ln (v / x) / (1 - σ)`` [origin, destination]; NaN unless both flows are positive."""
     defined = (levels.value_added > 0) & (levels.final_goods > 0)
     return np.log(levels.final_goods / np.where(defined, levels.value_added, np.nan)) / final_elasticity
 
 
-def autarky(world: OneSectorWorld, levels: ValueAddedContent) -> dict[str, np.ndarray]:
+def autarky(world: OneSectorWorld, levels: Content) -> dict[str, np.ndarray]:
     """Log changes in the real wage under autarky, and fragmentation's shares in them, each [country].
 
     A loss is infinite if a country buys none of its inputs, or none of its final goods, at home. Its shares

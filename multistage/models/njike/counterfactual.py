@@ -11,7 +11,7 @@ from jaxtyping import Float
 from multistage.core.errors import InputError, listing
 from multistage.core.runtime import float64, to_numpy
 from multistage.models.changes import require
-from multistage.models.njike.autarky import OneSectorWorld, ValueAddedContent, content, content_differential
+from multistage.models.njike.autarky import Content, OneSectorWorld, content, content_differential
 from multistage.models.observed import caliendo_parro as roundabout
 from multistage.scenarios.shocks import Shocks
 
@@ -25,7 +25,7 @@ class LogChanges(NamedTuple):
     price: Float[np.ndarray, "country"]  # of final goods
     real_spending: Float[np.ndarray, "country"]
     flows: Float[np.ndarray, "use source destination"]
-    content: ValueAddedContent
+    content: Content
     after: OneSectorWorld
     error: float  # the largest relative imbalance that is left
 
@@ -65,7 +65,7 @@ def solve_exactly(world: OneSectorWorld, shocks: Shocks, *, balance: bool = Fals
         price=outcome.log_price,
         real_spending=outcome.log_real_spending,
         flows=_log_ratio(after.flows, world.flows),
-        content=ValueAddedContent._make(map(_log_ratio, content(after), content(world))),
+        content=Content._make(map(_log_ratio, content(after), content(world))),
         after=after,
         error=float(root.error),
     )
@@ -115,9 +115,7 @@ def solve_log_linear(world: OneSectorWorld, shocks: Shocks) -> LogChanges:
         price=price,
         real_spending=(paid[1] * change[1]).sum(axis=0) / paid[1].sum(axis=0) - price,
         flows=change,
-        content=ValueAddedContent._make(
-            map(_ratio, content_differential(world, change, wage), content(world))
-        ),
+        content=Content._make(map(_ratio, content_differential(world, change, wage), content(world))),
         after=world.with_flows(grown),
         error=error,
     )

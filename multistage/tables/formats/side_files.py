@@ -3,9 +3,9 @@
 ``read_columns`` reads one with named columns. ``read_pages`` serves those whose header is optional.
 """
 
-import collections
 import dataclasses
 import re
+import statistics
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -80,13 +80,7 @@ def read_columns(
         fractions: Likewise, but 47% is read as 0.47, and a comma is always a decimal mark.
         year: Keep that year's lines, if there is a column of years. With ``None`` it must hold one year.
     """
-    pages = []
-    for page in read_pages(source):
-        if page.header(*columns) is not None:
-            break
-        pages.append(page)
-    else:
-        page = max(pages, key=lambda page: len(page.rows))  # its frame says which columns are lacking
+    page = find_page(source, *columns)
     frame = page.frame(*columns, optional=optional)
     if year is not False:
         frame = one_year(frame, page.name, year)
@@ -120,15 +114,10 @@ class Page:
         return None
 
     def frame(self, *columns: Column, optional: Sequence[Column] = ()) -> pd.DataFrame:
-        """The rows under the header, by line number, with the first name of each of ``columns``.
-
-        Without ``columns`` the header is the first row that is as wide as most. Names are in lower case.
-        """
-        top = self.header(*columns) if columns else self._first_full_row()
-        if top is None:
+        """The rows under the header, by line number, with the first name of each of ``columns``."""
+        if (top := self.header(*columns)) is None:
             wanted = listing(_names(column)[0] for column in columns)
-            found = listing(filter(None, self.rows[self._first_full_row()][1]), 16)
-            raise InputError(f"{self.name} needs the columns {wanted}, but has {found}.")
+            raise InputError(f"{self.name} needs the columns {wanted}, but has {self.headings()}.")
         header = [cell.lower() for cell in self.rows[top][1]]
         spelled = [_letters(cell) for cell in header]
         for names in map(_names, [*columns, *optional]):
@@ -170,18 +159,17 @@ class Page:
         frame.attrs["delimiter"] = self.delimiter
         return frame
 
-    def _first_full_row(self) -> int:
-        filled = [sum(map(bool, row)) for _, row in self.rows[:100]]
-        counts = collections.Counter(count for count in filled if count > 1)
-        usual = max(counts, key=lambda count: (counts[count], count), default=1)
-        return next(position for position, count in enumerate(filled) if count >= usual)
+    def headings(self) -> str:
+        """For a message: the first row that is as wide as most."""
+        rows = [list(filter(None, row)) for _, row in self.rows[:100]]
+        usual = max(statistics.multimode(len(row) for row in rows if len(row) > 1), default=1)
+        return listing(next(row for row in rows if len(row) >= usual), 16)
 
 
 def read_pages(source: Source) -> Iterator[Page]:
     """Every sheet that is not empty, in a file of any format that tables come in, or in a DataFrame."""
     if isinstance(source, pd.DataFrame):
-        page = _page(frame_sheet("DataFrame", source), None)
-        yield dataclasses.replace(page, rows=[(n + 1, row) for n, row in page.rows])  # lines as in its CSV
+        yield _page(frame_sheet("DataFrame", source), None, 1)  # lines are numbered as in its CSV file
         return
     file, found = open_file(source), False
     if file.kind == "folder":
@@ -192,6 +180,16 @@ def read_pages(source: Source) -> Iterator[Page]:
             yield _page(sheet, file.checksum)
     if not found:
         raise InputError(f"{file.name} is empty. Check that it was saved in full.")
+
+
+def find_page(source: Source, *columns: Column) -> Page:
+    """The first sheet that has ``columns``, or else the longest."""
+    pages = []
+    for page in read_pages(source):
+        if page.header(*columns) is not None:
+            return page
+        pages.append(page)
+    return max(pages, key=lambda page: len(page.rows))
 
 
 def _sheets(file: File) -> Iterator[Sheet]:
@@ -205,14 +203,14 @@ def _sheets(file: File) -> Iterator[Sheet]:
     yield from (load() for load in sheets_in(file).values())
 
 
-def _page(sheet: Sheet, checksum: str | None) -> Page:
+def _page(sheet: Sheet, checksum: str | None, offset: int = 0) -> Page:
     rows = []
     for line, record in sheet.records():
         row = sheet.cells(record)
         if not isinstance(record, str) or _UNTIDY.search(record):
             row = list(map(tidy, row))
         if any(row):
-            rows.append((line, row))
+            rows.append((line + offset, row))
     if not rows:
         raise InputError(f"{sheet.name} is empty. Check that it was saved in full.")
     return Page(sheet.name, checksum, rows, sheet.delimiter, sheet.notes)
@@ -226,7 +224,7 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str] | None = None) -> pd.Series:
+def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str]) -> pd.Series:
     """A column as numbers. A blank, ``.`` or ``NA`` is missing; any other text is an error.
 
     ``notes`` is told how numbers such as 1,234 were read, if nothing in the frame settles it.
@@ -241,8 +239,7 @@ def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str]
             yield f"{name}, line {line}", [cell for cell in row if "." in str(cell) or "," in str(cell)]
 
     marked = any("." in cell or "," in cell for cell in cells)
-    told = [] if notes is None else notes
-    decimal = decimal_mark(evidence(), frame.attrs.get("delimiter"), told) if marked else "."
+    decimal = decimal_mark(evidence(), frame.attrs.get("delimiter"), notes) if marked else "."
     values = {cell: parse_number(cell, decimal) for cell in set(cells)}
     for line, cell in zip(frame.index, cells, strict=True):
         if values[cell] is None and cell.lower() not in _MISSING:
@@ -254,7 +251,7 @@ def one_year(frame: pd.DataFrame, name: str, year: int | None) -> pd.DataFrame:
     """The lines of ``year``, if there is a column of years."""
     if "year" not in frame:
         return frame
-    years = numeric_column(frame, "year", name)
+    years = numeric_column(frame, "year", name, [])
     span = f"{years.min():.0f} to {years.max():.0f}"
     if year is None and years.nunique() > 1:
         raise InputError(f"{name} covers {span}. Say which year to use (--year).")

@@ -126,15 +126,13 @@ def find_country(name: str, countries: Sequence[str], where: str = "") -> str:
     raise unknown("country", name, countries, where)
 
 
-def region_members(
-    countries: Sequence[str], members: Mapping[str, Sequence[str]], available: Iterable[str]
-) -> list[list[str]]:
+def region_members(table: HasCountries, available: Iterable[str]) -> list[list[str]]:
     """For each of a table's regions, the standard codes under which a source holds its data.
 
     A region that the source lists is taken as it is. A merged one is its members. The rest of the world,
     unless listed, is every real country of the source that the table does not name.
     """
-    have = set(available)
+    countries, members, have = table.countries, table.members, set(available)
     parts = [[standard_code(part) for part in members.get(label, [label])] for label in countries]
     named = [code for codes in parts for code in codes]
     if twice := next((code for code in named if named.count(code) > 1), None):

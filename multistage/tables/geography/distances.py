@@ -1,7 +1,7 @@
 """Distances between a table's regions, from the bundled cities or from the user's file."""
 
 import functools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ def distances_for(table: HasCountries, source: Any = None) -> CountryData:
     """
     count = len(table.countries)
     if source is None:
-        found = CountryData(_from_cities(table.countries, table.members), "largest cities (GeoNames)")
+        found = CountryData(_from_cities(table), "largest cities (GeoNames)")
     elif isinstance(source, np.ndarray | list):
         found = CountryData(np.array(numbers("distances", source, (count, count))), "array")
     else:
@@ -58,19 +58,17 @@ def pair_values(table: HasCountries, source: Any, columns: Collection[str]) -> C
 
     A pair that is given one way only counts both ways. The diagonal is zero.
     """
-    found = read_pairs(source, list(columns), table.countries)
-    name, column = found.name, found.column
-    ends = [
-        end.map({x: standard_code(x) for x in end.unique()}) for end in (found.origins, found.destinations)
-    ]
-    pairs = found.values.groupby(ends).agg(["min", "max"])
+    frame, name, checksum, notes = read_pairs(source, list(columns), table.countries)
+    column = frame.columns[2]
+    ends = [frame[end].map(functools.cache(standard_code)) for end in frame.columns[:2]]
+    pairs = frame[column].groupby(ends).agg(["min", "max"])
     if (clash := pairs["min"] < pairs["max"]).any():
         raise InputError(f"{name} gives two values of {column} for {'-'.join(clash.idxmax())}. Keep one.")
     codes = sorted({*ends[0], *ends[1]})
     matrix = pairs["min"].unstack().reindex(index=codes, columns=codes).to_numpy()
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
 
-    regions = region_members(table.countries, table.members, codes)
+    regions = region_members(table, codes)
     _require_known(regions, codes, f"{name} has no {column} for", "Add its pairs to the file.")
     weights = _population_weights(regions, codes)
     covered = weights @ np.isfinite(matrix) @ weights.T
@@ -78,29 +76,25 @@ def pair_values(table: HasCountries, source: Any, columns: Collection[str]) -> C
     if (gaps := np.argwhere(np.triu(covered == 0))).size:
         missing = listing(f"{table.countries[i]}-{table.countries[j]}" for i, j in gaps)
         raise InputError(f"{name}: the distance or covariate {column!r} is missing for {missing}. Add it.")
-    notes = tuple(
-        f"{name} has no {label}: its {column} is the population-weighted mean over {len(parts)} countries."
+    notes += region_notes(name, f"{column} is the population-weighted mean", codes, table, regions)
+    return CountryData(weights @ np.nan_to_num(matrix) @ weights.T / covered, name, checksum, tuple(notes))
+
+
+def region_notes(
+    name: str, rule: str, codes: Iterable[str], table: HasCountries, regions: list[list[str]]
+) -> list[str]:
+    """Notes on the regions that were made up by ``rule``, and on labels that are in none."""
+    notes = [
+        f"{name} has no {label}: its {rule} over {len(parts)} countries."
         for label, parts in zip(table.countries, regions, strict=True)
         if len(parts) > 1
-    )
-    notes += unplaced(name, codes, table, regions)
-    return CountryData(
-        weights @ np.nan_to_num(matrix) @ weights.T / covered, name, found.checksum, (*found.notes, *notes)
-    )
-
-
-def unplaced(
-    name: str, codes: Iterable[str], table: HasCountries, regions: list[list[str]]
-) -> tuple[str, ...]:
-    """A note on labels that the rest of the world would have included, were they known as countries."""
+    ]
     labels = [part for label in table.countries for part in table.members.get(label, [label])]
     used = {code for parts in regions for code in parts}
-    strange = sorted(code for code in set(codes) - used if not is_country(code))
-    if not strange or REST in used or REST not in map(standard_code, labels):
-        return ()
-    return (
-        f"{name}: these are no known countries, and are not in the rest of the world: {listing(strange)}.",
-    )
+    strange = listing(sorted(code for code in set(codes) - used if not is_country(code)))
+    if strange and REST not in used and REST in map(standard_code, labels):
+        notes += [f"{name}: these are no known countries, and are not in the rest of the world: {strange}."]
+    return notes
 
 
 def _require_known(regions: list[list[str]], codes: Sequence[str], problem: str, cure: str) -> None:
@@ -128,10 +122,10 @@ def _cities() -> pd.DataFrame:
     return pd.read_csv(DATA / "cities.csv.gz", keep_default_na=False)
 
 
-def _from_cities(countries: Sequence[str], members: Mapping[str, Sequence[str]]) -> np.ndarray:
+def _from_cities(table: HasCountries) -> np.ndarray:
     """Great-circle kilometres, averaged over pairs of cities by population."""
     codes = list(known_countries().index)
-    regions = region_members(countries, members, codes)
+    regions = region_members(table, codes)
     cure = "Use ISO codes or English names in the table, or give your own distances (--distances)."
     _require_known(regions, codes, "Unknown country: there are no bundled cities for", cure)
     cities = _cities()[_cities()["country"].isin({code for parts in regions for code in parts})]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, listing
-from multistage.tables.formats.side_files import Page, numeric_column, one_year, read_pages
+from multistage.tables.formats.side_files import Page, find_page, numeric_column, one_year
 from multistage.tables.geography.countries import HasCountries, is_country, region_members, standard_code
-from multistage.tables.geography.distances import CountryData, unplaced
+from multistage.tables.geography.distances import CountryData, region_notes
 
 _CODE = ("countrycode", "isocode", "iso3", "iso", "code", "country")
 _LABOR = ("labor", "labour", "employment", "workers", "emp")
@@ -27,34 +27,28 @@ def labor_for(table: HasCountries, source: Any, year: int | None = None) -> Coun
     if isinstance(source, Mapping | pd.Series):
         source = pd.DataFrame(list(source.items()), columns=["country", "labor"])
     imputed: set[str] = set()
-    pages = []
-    for page in read_pages(source):
-        if page.header("year", "emp", "hc") is not None:
-            frame = page.frame(_CODE, "year", "emp", "hc")
-            labor, imputed = _penn_world_table(frame, page.name, year, page.notes)
-            break
-        pages.append(page)
-    else:
-        page = max(pages, key=lambda page: len(page.rows))
+    page = find_page(source, "year", "emp", "hc")
+    if page.header("year", "emp", "hc") is None:
         labor = _listed(page, table, year)
-    name, checksum = page.name, page.checksum
-    labor = labor.dropna()
+    else:  # the Penn World Table
+        frame = one_year(page.frame(_CODE, "year", "emp", "hc"), page.name, year)
+        codes = frame[_CODE[0]].map(standard_code)
+        employment, skill = (numeric_column(frame, column, page.name, page.notes) for column in ("emp", "hc"))
+        labor = (employment * skill.fillna(skill.dropna().median())).set_axis(codes)
+        imputed = set(codes[skill.isna()])
+    name, labor = page.name, labor.dropna()
     if labor.index.has_duplicates:
         raise InputError(f"{name} lists {listing(labor.index[labor.index.duplicated()])} twice. Keep one.")
-    regions = region_members(table.countries, table.members, labor.index)
+    regions = region_members(table, labor.index)
     used = [code for parts in regions for code in parts]
     if missing := [code for code in used if not labor.get(code, 0) > 0]:
         when = f" in {year}" if year else ""
         raise InputError(f"{name} has no positive labour for the country {listing(missing)}{when}. Add it.")
-    notes = [
-        f"{name} has no {label}: its labour is the sum over {len(parts)} countries."
-        for label, parts in zip(table.countries, regions, strict=True)
-        if len(parts) > 1
-    ]
+    notes = region_notes(name, "labour is the sum", labor.index, table, regions)
     if guessed := sorted(imputed.intersection(used)):
         notes.append(f"{name} lacks human capital for {listing(guessed)}: the median country's is used.")
-    notes += [*unplaced(name, labor.index, table, regions), *dict.fromkeys(page.notes)]
-    return CountryData(np.array([labor[parts].sum() for parts in regions]), name, checksum, tuple(notes))
+    notes += dict.fromkeys(page.notes)
+    return CountryData(np.array([labor[parts].sum() for parts in regions]), name, page.checksum, tuple(notes))
 
 
 def _listed(page: Page, table: HasCountries, year: int | None) -> pd.Series:
@@ -85,14 +79,3 @@ def _listed(page: Page, table: HasCountries, year: int | None) -> pd.Series:
         )
     names, values = sorted(frame, key=lambda column: -frame[column].map(country).sum())
     return numeric_column(frame, values, page.name, page.notes).set_axis(frame[names].map(standard_code))
-
-
-def _penn_world_table(
-    frame: pd.DataFrame, name: str, year: int | None, notes: list[str]
-) -> tuple[pd.Series, set[str]]:
-    """Employment times human capital by country, and the countries whose human capital is imputed."""
-    frame = one_year(frame, name, year)
-    codes = frame[_CODE[0]].map(standard_code)
-    employment, skill = (numeric_column(frame, column, name, notes) for column in ("emp", "hc"))
-    labor = employment * skill.fillna(skill.dropna().median())
-    return labor.set_axis(codes), set(codes[skill.isna()])

@@ -1,13 +1,11 @@
 """A value for each pair of countries, from a list of pairs or from a matrix."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from multistage.core.errors import InputError, listing
-from multistage.tables.formats.side_files import Page, Source, numeric_column, read_pages
+from multistage.core.errors import InputError
+from multistage.tables.formats.side_files import Page, SideFile, Source, numeric_column, read_pages
 from multistage.tables.geography.countries import is_country, standard_code
 
 DISTANCE = ("distw", "dist", "distance", "distance_km", "km")
@@ -15,29 +13,16 @@ _ORIGIN = ("iso_o", "iso3_o", "origin", "exporter", "source", "from", "country_o
 _DESTINATION = ("iso_d", "iso3_d", "destination", "importer", "to", "country_d", "country2")
 
 
-class Pairs(NamedTuple):
-    """One entry for each pair, with the labels as the source spells them. A missing value is NaN."""
-
-    origins: pd.Series
-    destinations: pd.Series
-    values: pd.Series
-    column: str
-    name: str
-    checksum: str | None
-    notes: list[str]
-
-
-def read_pairs(source: Source, columns: Sequence[str], countries: Sequence[str]) -> Pairs:
-    """The first of ``columns`` that the source has. Distances may be a matrix, which names no column."""
+def read_pairs(source: Source, columns: Sequence[str], countries: Sequence[str]) -> SideFile:
+    """Origin, destination, and the first of ``columns`` that the source has. Distances may be a matrix."""
     pages = []
     for page in read_pages(source):
         for column in columns:
             if page.header(_ORIGIN, _DESTINATION, column) is not None:
                 frame = page.frame(_ORIGIN, _DESTINATION, column)
                 values = numeric_column(frame, column.lower(), page.name, page.notes)
-                return Pairs(
-                    frame["iso_o"], frame["iso_d"], values, column, page.name, page.checksum, page.notes
-                )
+                frame = frame[["iso_o", "iso_d"]].assign(**{column: values})
+                return SideFile(frame, page.name, page.checksum, page.notes)
         if tuple(columns) == DISTANCE and (found := _matrix(page, countries)):
             return found
         pages.append(page)
@@ -45,11 +30,11 @@ def read_pairs(source: Source, columns: Sequence[str], countries: Sequence[str])
     other = ", or must be a matrix with countries along both sides" if tuple(columns) == DISTANCE else ""
     raise InputError(
         f"{page.name} needs the columns iso_o, iso_d and {' or '.join(columns[:2])}{other}. It has "
-        f"{listing(page.frame(), 16)}."
+        f"{page.headings()}."
     )
 
 
-def _matrix(page: Page, countries: Sequence[str]) -> Pairs | None:
+def _matrix(page: Page, countries: Sequence[str]) -> SideFile | None:
     own = set(map(standard_code, countries))
 
     def named(row: list[str]) -> list[int]:
@@ -72,7 +57,6 @@ def _matrix(page: Page, countries: Sequence[str]) -> Pairs | None:
     flat = pd.DataFrame({"distance": cells.ravel()}, frame.index.repeat(len(taken)))
     flat.attrs = frame.attrs
     flat["distance"] = flat["distance"].replace({"-": "", "–": ""})
-    values = numeric_column(flat, "distance", page.name, page.notes).reset_index(drop=True)
-    origins = pd.Series(np.repeat(frame[str(side)].to_numpy(), len(taken)))
-    destinations = pd.Series([header[n] for n in taken] * len(frame))
-    return Pairs(origins, destinations, values, "distance", page.name, page.checksum, page.notes)
+    values = numeric_column(flat, "distance", page.name, page.notes).to_numpy()
+    ends = pd.MultiIndex.from_product([frame[str(side)], [header[n] for n in taken]]).to_frame(index=False)
+    return SideFile(ends.assign(distance=values), page.name, page.checksum, page.notes)

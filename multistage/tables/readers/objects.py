@@ -19,16 +19,25 @@ from multistage.tables.readers.sources import sheet_reader
 from multistage.tables.table import WorldTable
 
 
-def from_frame(frame: pd.DataFrame, options: Options) -> WorldTable:
-    """One frame, in any layout that a file may have."""
-    return build_table(sheet_reader(frame_sheet("DataFrame", frame), options)(), options)
-
-
-def from_pymrio(system: Any, options: Options) -> WorldTable:
-    """The ``Z`` and ``Y`` of a ``pymrio.IOSystem``."""
-    if not isinstance(system.Z, pd.DataFrame) or not isinstance(system.Y, pd.DataFrame):
-        raise InputError("The pymrio system lacks its flows, Z and Y. Call its calc_all() first.")
-    return from_frames(system.Z, system.Y, options, f"pymrio system {getattr(system, 'name', '')}".strip())
+def from_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: Options) -> WorldTable:
+    """Any source that is not a path. One frame may be in any layout that a file may have."""
+    if isinstance(source, WorldTable):
+        return source
+    if hasattr(source, "Z") and hasattr(source, "Y") and not isinstance(source, pd.DataFrame):
+        if not isinstance(source.Z, pd.DataFrame) or not isinstance(source.Y, pd.DataFrame):
+            raise InputError("The pymrio system lacks its flows, Z and Y. Call its calc_all() first.")
+        name = f"pymrio system {getattr(source, 'name', '')}".strip()
+        return from_frames(source.Z, source.Y, options, name)
+    if isinstance(source, pd.DataFrame) and all(names is None for names in labels):
+        if final is None:
+            return build_table(sheet_reader(frame_sheet("DataFrame", source), options)(), options)
+        if isinstance(final, pd.DataFrame):
+            return from_frames(source, final, options, "DataFrames")
+    if isinstance(source, list | np.ndarray) or hasattr(source, "__array__"):
+        return from_arrays(source, final, *labels)
+    raise InputError(
+        f"A table is a path, a DataFrame, an array or a pymrio system, not a {type(source).__name__}."
+    )
 
 
 def from_frames(intermediate: pd.DataFrame, final: pd.DataFrame, options: Options, name: str) -> WorldTable:

@@ -5,18 +5,15 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from multistage.core.checks import whole
 from multistage.core.errors import InputError, choose
 from multistage.tables.balance import warnings_about
 from multistage.tables.formats.files import open_file
 from multistage.tables.geography.countries import DATA
 from multistage.tables.industries import select_industries
-from multistage.tables.readers import objects
 from multistage.tables.readers.core import build_table
 from multistage.tables.readers.grid import Options
+from multistage.tables.readers.objects import from_memory
 from multistage.tables.readers.sources import file_reader
 from multistage.tables.table import WorldTable
 
@@ -71,29 +68,12 @@ def read_table(
         grid, checksum = file_reader(open_file(source), options)()
         table = build_table(grid, options, checksum)
     else:
-        table = _in_memory(source, final, labels, options)
+        table = from_memory(source, final, labels, options)
     notes = dict.fromkeys([*table.notes, *warnings_about(table)])
     made = (
         table.manufacturing if manufacturing is None else select_industries(manufacturing, table.industries)
     )
     return table._with(manufacturing=made, notes=tuple(notes))
-
-
-def _in_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: Options) -> WorldTable:
-    if isinstance(source, WorldTable):
-        return source
-    if hasattr(source, "Z") and hasattr(source, "Y") and not isinstance(source, pd.DataFrame):
-        return objects.from_pymrio(source, options)
-    if isinstance(source, pd.DataFrame) and all(names is None for names in labels):
-        if final is None:
-            return objects.from_frame(source, options)
-        if isinstance(final, pd.DataFrame):
-            return objects.from_frames(source, final, options, "DataFrames")
-    if isinstance(source, list | np.ndarray) or hasattr(source, "__array__"):
-        return objects.from_arrays(source, final, *labels)
-    raise InputError(
-        f"A table is a path, a DataFrame, an array or a pymrio system, not a {type(source).__name__}."
-    )
 
 
 def example_table() -> WorldTable:
