@@ -10,7 +10,7 @@ from multistage.sourcing.conditions import Kernel
 from multistage.sourcing.elementary import Matrix, exp, log, reciprocal
 
 
-class _Choice:
+class _FrechetChoice:
     """Eaton and Kortum's shares for each good, ``P u / Φ``."""
 
     def __init__(self, weights: Array, gain: Array, shares: Matrix, receipts: Matrix) -> None:
@@ -44,12 +44,14 @@ class FrechetLuck(NamedTuple):
     def prepare(self, log_shares: Array, receipts: Array) -> tuple[Matrix, Matrix]:
         return Matrix.of(jnp.exp(log_shares)), Matrix.of(jnp.exp(log_shares) * receipts)
 
-    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: Any) -> _Choice:
-        return _Choice(weights, exp(log_gain), *prepared)
+    def choose(
+        self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: Any
+    ) -> _FrechetChoice:
+        return _FrechetChoice(weights, exp(log_gain), *prepared)
 
     def control(self, log_gain: Array, exposure: Array) -> Array:
         # The price that a buyer pays is independent of where it buys, so any function of it can weight
-        # the twin. This one mimics how the buyer's sales respond to that price.
+        # the control. This one mimics how the buyer's sales respond to that price.
         gain = exp(log_gain)
         return gain * reciprocal(gain + exposure[:, None])
 

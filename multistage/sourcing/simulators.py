@@ -17,8 +17,9 @@ from multistage.sourcing.conditions import Kernel
 from multistage.sourcing.distribution import FRECHET, Distribution
 from multistage.sourcing.draws import FEWEST_PER_DIMENSION, default_draws, plain_draws, tail_draws
 from multistage.sourcing.frechet import FrechetLuck
-from multistage.sourcing.logit import LogitKernel, Luck
+from multistage.sourcing.logit import LogitKernel
 from multistage.sourcing.paper import PaperKernel
+from multistage.sourcing.productivity import Luck
 from multistage.sourcing.quadrature import COARSE, FINE, quadrature
 from multistage.sourcing.survival import survival
 from multistage.sourcing.tabulated import TabulatedLuck, tabulated_draws

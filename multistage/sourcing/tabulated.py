@@ -42,7 +42,7 @@ class _Stage(NamedTuple):
     third: Array  # `sharp` of the countries that are neither seller nor buyer, [seller, buyer, third]
 
 
-class _Choice(NamedTuple):
+class _TabulatedChoice(NamedTuple):
     chances: Array  # weighted, [source, destination, draw]
     weights: Array
     stage: _Stage
@@ -82,7 +82,9 @@ class TabulatedLuck(NamedTuple):
         sharp, other = jnp.exp(log_shares / self.temperature), 1 - jnp.eye(len(log_shares))
         return _Stage(log_shares, receipts, Matrix.of(sharp), other[:, None, :] * (other * sharp.T)[None])
 
-    def choose(self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: _Stage) -> _Choice:
+    def choose(
+        self, draws: Array, weights: Array, stage: int, log_gain: Array, prepared: _Stage
+    ) -> _TabulatedChoice:
         s, same = self.temperature, np.eye(len(log_gain))[:, :, None]
         tilted = (len(draws) + 2) // 3 + 2 * (stage - 1)
         # XLA computes a division or its own exponential once, but would repeat a product for every pair.
@@ -92,7 +94,7 @@ class TabulatedLuck(NamedTuple):
         needed = s * log(rivals * loss[:, None, :] + 1e-280) - prepared.log_shares[:, :, None]
         weight = same * weights[None, None, :] + (1 - same) * (weights[None, :] / draws[tilted + 1])[None]
         log_best = (s * log(prepared.sharp.transposed_times(offers)) - np.euler_gamma) @ weights
-        return _Choice(self.survival(needed) * weight, weights, prepared, log_best)
+        return _TabulatedChoice(self.survival(needed) * weight, weights, prepared, log_best)
 
     def control(self, log_gain: Array, exposure: Array) -> float:
         return 1.0
