@@ -16,3 +16,9 @@ def labelled_rows(
     shape = tuple(map(len, axes.values()))
     frame = long_frame(axes, {name: np.broadcast_to(column, shape) for name, column in columns.items()})
     return frame[np.broadcast_to(kept, shape).ravel()].reset_index(drop=True)
+
+
+def compared(before: np.ndarray, after: np.ndarray) -> dict[str, np.ndarray]:
+    """Two levels and their percent change, which is NaN where there was nothing before."""
+    change = 100 * (np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0) - 1)
+    return {"before": before, "after": after, "change": change}

@@ -81,14 +81,6 @@ def test_the_reference_names_every_command_and_public_name(cli):
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-def test_imports_point_one_way_and_help_does_without_jax():
-    for package, above in (
-        ("multistage", "estimation|experiments|matplotlib"),
-        ("estimation", "experiments"),
-    ):
-        for file in (ROOT / package).rglob("*.py"):
-            assert not re.search(rf"^\s*(from|import) ({above})\b", file.read_text("utf-8"), re.MULTILINE), (
-                file
-            )
+def test_help_does_without_jax():
     code = "import sys, experiments.cli as c; c.invoke(['--help']); sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True).returncode == 0

@@ -8,6 +8,7 @@ import pandas as pd
 from experiments.derived import Derived
 from experiments.johnson_moxnes.bands import band_columns, band_notes
 from experiments.johnson_moxnes.measures import EXPORT_USES
+from experiments.labelled_rows import compared
 from multistage.core.errors import InputError
 from multistage.core.results import Summary, long_frame
 from multistage.models.johnson_moxnes.equilibrium import Equilibrium
@@ -16,12 +17,6 @@ from multistage.scenarios.shocks import MANUFACTURING, OTHERS
 
 _TABLES = ("welfare", "flows", "sector_flows", "chains", "exports_by_use")
 FILES = (*(f"{name}.csv" for name in _TABLES), "counterfactual.npz", "counterfactual.json")
-
-
-def compared(before: np.ndarray, after: np.ndarray) -> dict[str, np.ndarray]:
-    """Two levels and their percent change, which is NaN where there was nothing before."""
-    change = 100 * (np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0) - 1)
-    return {"before": before, "after": after, "change": change}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.derived import Derived
 from experiments.given_table import given_table, provenance
-from experiments.johnson_moxnes.counterfactual_result import compared
+from experiments.labelled_rows import compared
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Summary, long_frame

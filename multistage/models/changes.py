@@ -13,7 +13,6 @@ from jax import Array
 
 from multistage.core.errors import ConvergenceError
 from multistage.core.roots import Limits, Root, find_root, jacobian
-from multistage.models.johnson_moxnes.markets import imbalance
 
 TOLERANCE = 1e-10
 _INNER = Limits(tolerance=1e-13, derivative_tolerance=1e-11, evaluations=600, step=jnp.inf)
@@ -26,6 +25,17 @@ class Response(NamedTuple):
     imports: Array  # [country]
     error: Array  # the largest that `fixed_point` returned
     outcome: Any  # whatever else the model wants to hand back
+
+
+def imbalance(exports: Array, imports: Array, deficits: Array, world_growth: Array) -> Array:
+    """Residuals [country] that vanish when trade balances up to ``deficits`` and world GDP is unchanged.
+
+    Labour markets clear exactly when trade balances, but the ratio of trade stays informative near autarky,
+    where labour markets almost clear at any wages. By Walras's law the ratios cannot all be off in one
+    direction, so adding the log growth of world GDP to each pins the numeraire.
+    """
+    inflow = jnp.where(deficits > 0, deficits, 0)
+    return jnp.log((imports + inflow - deficits) / (exports + inflow)) + world_growth
 
 
 def fixed_point(update: Callable[[Array, Any], Array], parameters: Any, start: Array) -> tuple[Array, Array]:

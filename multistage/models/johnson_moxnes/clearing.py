@@ -15,7 +15,8 @@ from jax import Array, lax
 from multistage.core.checks import is_traced
 from multistage.core.roots import Limits, Root, find_root, jacobian
 from multistage.core.runtime import AnyArray, to_numpy
-from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, imbalance, trade
+from multistage.models.changes import imbalance
+from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, trade
 from multistage.sourcing.chains import first_links
 from multistage.sourcing.conditions import Conditions, Kernel
 

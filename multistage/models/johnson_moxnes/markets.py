@@ -92,17 +92,6 @@ def trade(economy: Primitives, kernel: Kernel, guess: Guess, frozen: Conditions 
     )
 
 
-def imbalance(exports: Array, imports: Array, deficits: Array, world_growth: Array) -> Array:
-    """Residuals [country] that vanish when trade balances up to ``deficits`` and world GDP is unchanged.
-
-    Labour markets clear exactly when trade balances, but the ratio of trade stays informative near autarky,
-    where labour markets almost clear at any wages. By Walras's law the ratios cannot all be off in one
-    direction, so adding the log growth of world GDP to each pins the numeraire.
-    """
-    inflow = jnp.where(deficits > 0, deficits, 0)
-    return jnp.log((imports + inflow - deficits) / (exports + inflow)) + world_growth
-
-
 def flows_by_use(flows: AnyArray, final_part: AnyArray) -> AnyArray:
     """Flows [3, source, destination] as a table shows them: manufactured final goods, manufactured
     inputs, and non-manufacturing.
