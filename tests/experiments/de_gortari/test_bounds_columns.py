@@ -175,6 +175,16 @@ def test_gains_when_value_added_shares_vary():
     assert gains["specific_upper"] == pytest.approx(max(gain(48, 12), gain(28, 12)))
 
 
+@pytest.mark.parametrize(("slack", "from_china"), [(0.2, 0.5), (0.5, 2)])
+def test_the_slack_of_customs_shares_widens_the_autarky_bounds(slack, from_china):
+    # Mexico's exports hold its 2 of US inputs, and as many of its 10 from China as the slack allows.
+    inputs, final = [[40, 5, 5], [2, 50, 5], [10, 5, 50]], [[50, 10, 10], [5, 50, 5], [5, 5, 50]]
+    customs = pd.concat([CUSTOMS, CUSTOMS.assign(destination="CHN")]).assign(share=1)
+    result = experiments.bounds.autarky(one_industry(inputs, final, COUNTRIES), customs=customs, slack=slack)
+    domestic = 1 - (10 - from_china) / 39  # of the inputs in home sales
+    assert result.gains["lower"][0] == pytest.approx(100 * ((50 / 60 * domestic ** (52 / 68)) ** -0.2 - 1))
+
+
 def test_each_cause_of_an_infinite_gain(tmp_path):
     # A buys its final goods only abroad. B's home sales, 10, can be made wholly of its 12 of imported inputs.
     table = one_industry([[5, 12], [0, 3]], [[0, 9], [20, 7]], ["A", "B"])
@@ -190,30 +200,48 @@ def test_each_cause_of_an_infinite_gain(tmp_path):
 SCENARIO = {
     "trade_costs": {"scale": 1.5, "exporter": "MEX", "importer": "USA", "use": "final"},
     "tariffs": {"rate": 0.25, "exporter": "USA", "importer": "MEX", "sector": "s0"},
-    "technology": {"scale": 1.1, "country": "CHN", "sector": "s1"},
+    "technology": {"scale": 0.7, "country": "CHN", "sector": "s1"},
 }
 
 
 def shocks():
     """Log costs and tariffs [industry, use, exporter, importer], and log productivity [industry, country]."""
     costs, tariffs, productivity = np.zeros((2, 2, 3, 3)), np.zeros((2, 2, 3, 3)), np.zeros((2, 3))
-    costs[:, 1, 0, 1], tariffs[0, :, 1, 0], productivity[1, 2] = np.log(1.5), 0.25, np.log(1.1)
+    costs[:, 1, 0, 1], tariffs[0, :, 1, 0], productivity[1, 2] = np.log(1.5), 0.25, np.log(0.7)
     return costs, tariffs, productivity
 
 
-def test_a_scenario(tmp_path):
-    result = experiments.bounds.counterfactual(TABLE, SCENARIO, **POINT, **ELASTICITIES)
-    point = experiments.bounds.value_added(TABLE, **POINT, order=2).network("point")
-    np.testing.assert_allclose(literal.dense(result.networks["point"]), literal.dense(point), atol=1e-12)
+def changes(shares, balanced):
+    """Percent changes in the real wage and in real spending [country, 2]."""
+    deficits = np.zeros(3) if balanced else None
+    after, before = (
+        literal.hat_algebra(TABLE, shares, change, THETA, deficits)
+        for change in (shocks(), [0 * shock for shock in shocks()])
+    )
+    return 100 * np.expm1(after - before)
+
+
+@pytest.mark.parametrize("options", [{"blends": 5}, {"balanced": True, "common_value_added": True}])
+def test_a_scenario(options, tmp_path):
+    result = experiments.bounds.counterfactual(TABLE, SCENARIO, **POINT, **ELASTICITIES, **options)
     dense = {name: literal.dense(network) for name, network in result.networks.items()}
+    point = experiments.bounds.value_added(TABLE, **POINT, order=2).network("point")
+    np.testing.assert_allclose(dense["point"], literal.dense(point), atol=1e-12)
+    assert max(literal.equation_6(TABLE, shares) for shares in dense.values()) < 1e-8
+    spread = max(
+        np.ptp(shares.sum(axis=2), axis=1).max() for name, shares in dense.items() if name != "point"
+    )
+    assert (spread < 1e-9) == ("common_value_added" in options)
+    # A blend is kept only if it attains a bound, as the last of these five does.
+    assert ("blend_5" in dense) == ("blends" in options)
     solved = {
-        name: 100 * np.expm1(literal.hat_algebra(TABLE, shares, shocks(), THETA))
+        name: changes(shares, "balanced" in options)
         for name, shares in (dense | {"roundabout": roundabout(TABLE)}).items()
     }
     outcomes = [
         {"network": name, "country": country, "real_wage": wage, "real_spending": spending}
-        for name, changes in solved.items()
-        for country, (wage, spending) in zip(COUNTRIES, changes, strict=True)
+        for name, percent in solved.items()
+        for country, (wage, spending) in zip(COUNTRIES, percent, strict=True)
     ]
     ranges = []
     for measure in ("real_wage", "real_spending"):
@@ -227,6 +255,7 @@ def test_a_scenario(tmp_path):
             ranges.append(row | {"measure": measure, "country": country, "exact": False})
     files = saved(result, tmp_path)
     for found in (result.outcomes, files["counterfactual_outcomes"]):
-        assert_rows(found, outcomes, ["network", "country"], atol=1e-7)
+        assert found["network"].nunique() == 9 + options.get("blends", 0)
+        assert_rows(found[found["network"].isin(solved)], outcomes, ["network", "country"], atol=1e-7)
     for found in (result.bounds, files["counterfactual_bounds"]):
         assert_rows(found, ranges, ["measure", "country"], atol=1e-7)

@@ -204,3 +204,26 @@ def test_log_linear_changes_are_the_derivatives_of_the_exact_ones():
     for n, found in enumerate((result.countries, result.pairs)):
         expected = (up[n] - down[n]) / 2
         assert_rows(found, expected.reset_index(), expected.index.names, atol=1e-4 * step)
+
+
+TARIFFS = ABROAD * np.random.default_rng(1).uniform(0, 0.3, (2, 20, 20))
+
+
+def test_closing_deficits_keeps_the_initial_tariffs():
+    options = {"tariffs": TARIFFS, **ELASTICITIES}
+    closed = experiments.gains_counterfactual(TABLE, scenario(0.2), balanced=True, **options)
+    trade = closed.before.intermediate.squeeze() + closed.before.final.squeeze()
+    assert_allclose(trade.sum(axis=0), trade.sum(axis=1), rtol=1e-9)
+    again = experiments.gains_counterfactual(closed.before, scenario(0.2), **options)
+    assert_rows(closed.countries, again.countries, ["country"], atol=1e-8)
+
+
+def test_log_linear_spending_is_wages_and_the_revenue_of_both_tariffs():
+    result = experiments.gains_counterfactual(TABLE, scenario(0.2), method="log-linear", tariffs=TARIFFS)
+    change = result.pairs.pivot(index=list(PAIRS), columns="measure", values="change")
+    change = change.loc[pd.MultiIndex.from_frame(PAIRS), ["inputs", "final_goods"]].to_numpy()
+    revenue = (TARIFFS * [H, X] * change.T.reshape(2, 20, 20)).sum(axis=(0, 1))
+    income = (H + X).sum(axis=1) - (H * (1 + TARIFFS[0])).sum(axis=0)
+    wage, real_wage, real_spending = result.countries[["wage", "real_wage", "real_spending"]].to_numpy().T
+    spending = (income * wage + revenue) / (X * (1 + TARIFFS[1])).sum(axis=0)
+    assert_allclose(real_spending, spending - (wage - real_wage), atol=1e-12)
