@@ -24,9 +24,9 @@ from common import data_folder, economy_of_41, timed, yardstick
 
 import estimation
 import experiments
-from estimation.estimator import fit_problem
+from estimation.fitting import fit_problem
 from estimation.problem.moments import solve
-from estimation.results.fit import Sources
+from estimation.results.model import Sources
 from experiments import kernel_benchmark as speed
 from experiments.figures.style import canvas, legend, png, styled
 from experiments.johnson_moxnes import known_economies as worlds
@@ -140,7 +140,7 @@ def at_size(countries):
     solved = solve(values, problem.arrays, problem.kernel(), problem.guess[1], np.eye(2 * countries))
     problem = dataclasses.replace(problem, targets=problem.targets._replace(flows=np.exp(solved.log_shares)))
     problem = worlds.noisy(problem, np.random.default_rng(0), 0.5, 0.3)
-    seconds, _, fit = counted(lambda: fit_problem(problem, sources))
+    seconds, _, fit = counted(lambda: estimation.Fit(fit_problem(problem, sources)))
     draws, found = describe(Logit(), countries, 2)["draws"], fit.diagnostics
     return (
         f"{countries:9}{draws:8}{1e3 * one:9.1f}{seconds:13.1f}{found['evaluations']:13}{peak_memory():9.2f}"

@@ -5,5 +5,5 @@ from estimation.inference.bootstrap import Bootstrap as Bootstrap
 from estimation.inference.bootstrap import bootstrap as bootstrap
 from estimation.inference.multistart import Multistart as Multistart
 from estimation.inference.multistart import multistart as multistart
-from estimation.results.files import load as load
 from estimation.results.fit import Fit as Fit
+from estimation.results.fit import load as load

@@ -1,7 +1,6 @@
 """One model on many tables, or several numbers of stages on each, as one resumable run."""
 
 import dataclasses
-import inspect
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -12,15 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.estimator import estimate, pose
+from estimation.covariance.sandwich import clusters
+from estimation.estimator import build_problem
+from estimation.fitting import pack, try_fit, unpack
 from estimation.inference.bootstrap import fingerprint, problem_fingerprint
-from estimation.inference.sandwich import clusters
 from estimation.jobs import Outputs, run_jobs
+from estimation.options import SHARED, Options
 from estimation.problem.problem import Problem
 from estimation.problem.targets import FLOWS
-from estimation.refit import attempt, pack, unpack
-from estimation.results.files import load
-from estimation.results.fit import Fit, Sources
+from estimation.results.fit import Fit, fitted_model, load
+from estimation.results.model import Sources
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, listing, unknown
 from multistage.core.results import Progress, Result, Summary
@@ -61,7 +61,7 @@ class Comparison(Result):
         if self.estimates["stages"].nunique() > 1:
             notes.append(
                 "Two-step weights differ between fits, so their objectives cannot be compared."
-                if any(fit._problem.settings.weights == "two-step" for fit in self.fits.values())
+                if any(fitted_model(fit).problem.settings.weights == "two-step" for fit in self.fits.values())
                 else "gap is the objective less the lowest on the same table. One below twice its standard "
                 "error does not tell the two models apart."
             )
@@ -92,7 +92,7 @@ class Comparison(Result):
         for key, fit in self.fits.items():
             place = Path(folder).expanduser() / runs[key]
             # A run that an interrupted save has already written is left as it is.
-            if force or not (place / "run.json").exists() or fingerprint(load(place)) != fingerprint(fit):
+            if force or not (place / "run.json").exists() or _differs(load(place), fit):
                 fit.save(place, force=force)
         return super().save(folder, force=force)
 
@@ -127,48 +127,53 @@ def compare(
     counts = [whole("stages", count, 1, 4) for count in np.ravel(stages).tolist()]
     if not labelled or not counts:
         raise InputError("There is nothing to compare. Give at least one table and one number of stages.")
-    defaults = {name: x.default for name, x in inspect.signature(estimate).parameters.items()}
-    defaults = {name: defaults[name] for name in inspect.signature(pose).parameters if name != "table"}
-    for name in options.keys() - defaults:
-        raise unknown("option", name, defaults)
+    for name in options.keys() - SHARED:
+        raise unknown("option", name, SHARED)
     each_year = [options.get("year")] * len(labelled) if years is None else np.ravel(years).tolist()
     if len(each_year) != len(labelled):
         raise InputError(f"There are {len(each_year)} years for {len(labelled)} tables. Give one for each.")
 
-    posed: dict[tuple[str, int], tuple[Problem, Sources]] = {}
+    problems: dict[tuple[str, int], tuple[Problem, Sources]] = {}
     for (label, table), year in zip(labelled.items(), each_year, strict=True):
         table = table if isinstance(table, WorldTable) else read_table(table, year=year)
         for count in counts:
-            arguments: dict[str, Any] = defaults | options | {"stages": count, "year": year}
             try:
-                posed[label, count] = pose(table, **arguments)
-                posed[label, count][0].constraints()  # checks the fixed values
+                problems[label, count] = build_problem(
+                    Options(table, **options | {"stages": count, "year": year})
+                )
+                problems[label, count][0].constraints()  # checks the fixed values
             except InputError as error:
                 raise InputError(f"{label}, stages {count}: {error}") from None
     # A job is named by all that decides it, so any comparison can use any other's checkpoint.
-    names = {key: problem_fingerprint(problem) for key, (problem, _) in posed.items()}
-    jobs = {names[key]: job for key, job in posed.items()}
+    names = {key: problem_fingerprint(problem) for key, (problem, _) in problems.items()}
+    jobs = {names[key]: job for key, job in problems.items()}
     identity = {"task": "compare"}
     done = run_jobs(
         _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
     )
-    fits = {key: fit for key in posed if (fit := unpack(*posed[key], done[names[key]])) and fit.converged}
+    fits = {
+        key: Fit(x) for key in problems if (x := unpack(*problems[key], done[names[key]])) and x.converged
+    }
 
     rows = [
         {"table": label, "year": sources.year, "stages": count, "converged": (label, count) in fits}
         | (_row(fits, label, count) if (label, count) in fits else {})
-        for (label, count), (_, sources) in posed.items()
+        for (label, count), (_, sources) in problems.items()
     ]
     columns = ["table", "year", "stages", "converged", *_NUMBERS, "run"]
     whole_numbers = dict.fromkeys(["year", "moments", "parameters"], "Int64")
     result = Comparison(pd.DataFrame(rows, columns=columns).astype(whole_numbers), fits)
-    if len(fits) < len(posed):
+    if len(fits) < len(problems):
         raise ConvergenceError(result._notes()[0], result)
     return result
 
 
+def _differs(one: Fit, other: Fit) -> bool:
+    return fingerprint(fitted_model(one)) != fingerprint(fitted_model(other))
+
+
 def _job(problem: Problem, sources: Sources) -> Outputs:
-    return pack(attempt(problem, sources, two_step=problem.settings.weights == "two-step"))
+    return pack(try_fit(problem, sources))
 
 
 def _labelled(tables: Any) -> dict[str, Table]:
@@ -197,13 +202,13 @@ def _row(fits: Mapping[tuple[str, int], Fit], label: str, stages: int) -> dict[s
     row = {
         "objective": fit.objective,
         "moments": fit.moments,
-        "parameters": fit._problem.specification.free.sum(),
+        "parameters": fitted_model(fit).problem.specification.free.sum(),
         **headline["estimate"][list(_HEADLINE)],
         **headline["std_error"][list(_HEADLINE)].add_suffix("_std_error"),
         **errors.add_prefix("rms_"),
         "run": f"{_slug(label)}-stages-{stages}",
     }
-    if fit._problem.settings.weights != "two-step":
+    if fitted_model(fit).problem.settings.weights != "two-step":
         best = min((other for key, other in fits.items() if key[0] == label), key=lambda x: x.objective)
         gaps = _misfit_by_pair(fit) - _misfit_by_pair(best)
         spread = np.sqrt(len(gaps) * gaps.var(ddof=1)) if fit is not best and len(gaps) > 1 else np.nan
@@ -213,7 +218,7 @@ def _row(fits: Mapping[tuple[str, int], Fit], label: str, stages: int) -> dict[s
 
 def _misfit_by_pair(fit: Fit) -> np.ndarray:
     """Each country pair's part of the objective."""
-    problem = fit._problem
-    squares = problem.weights * (fit._solution.log_shares - problem.arrays.log_shares) ** 2
+    problem = fitted_model(fit).problem
+    squares = problem.weights * (fitted_model(fit).solution.log_shares - problem.arrays.log_shares) ** 2
     _, exporter, importer = np.nonzero(problem.used)
     return np.bincount(clusters(exporter, importer, "pair"), squares[problem.used])

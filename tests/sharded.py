@@ -7,6 +7,7 @@ import numpy as np
 
 import estimation
 import multistage
+from estimation.results.fit import fitted_model
 from tests import oracles
 
 
@@ -20,7 +21,7 @@ def results(device):
         "wages": found.wages,
         "chains": found.chains,
         "estimates": fit.parameters["estimate"].to_numpy(),
-        "devices": len(found._solution.world.kernel.blocks.values.sharding.device_set),
+        "devices": len(fitted_model(found).solution.world.kernel.blocks.values.sharding.device_set),
     }
 
 

@@ -1,1 +1,1 @@
-"""Standard errors, sensitivity, and the bootstrap."""
+"""What is learnt by estimating again: the bootstrap and multistart."""

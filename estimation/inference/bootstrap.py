@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimation.fitting import try_fit, with_errors
 from estimation.jobs import Outputs, digest, run_jobs
 from estimation.problem.problem import Problem
-from estimation.refit import attempt, with_errors, with_settings
 from estimation.results import frames
-from estimation.results.fit import Fit, require_result
+from estimation.results.fit import Fit, fitted_model
+from estimation.results.model import FittedModel
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress, Result, Summary
@@ -40,7 +41,7 @@ class Bootstrap(Result):
     trade_costs: pd.DataFrame
     replications: pd.DataFrame
     failed: int
-    _fit: Fit
+    _fit: FittedModel
     _seed: int
     _kind = "bootstrap"
 
@@ -56,10 +57,10 @@ class Bootstrap(Result):
 
     def _summary(self) -> Summary:
         table = self.headline
-        if self._fit._uncertainty is not None:
-            table = table.assign(sandwich_std_error=self._fit.headline["std_error"])
+        if self._fit.uncertainty is not None:
+            table = table.assign(sandwich_std_error=frames.headline(self._fit)["std_error"])
         facts = {
-            "Table": str(self._fit._sources.inputs["table"]["name"]),
+            "Table": self._fit.sources.table,
             "Replications": f"{len(self.replications)} converged of {len(self.replications) + self.failed}, "
             f"seed {self._seed}",
             "Each has": f"fresh draws, and random weights by {_UNITS[_cluster(self._fit)]}",
@@ -104,13 +105,14 @@ def bootstrap(
         ConvergenceError: If more than a tenth of the replications did not converge.
     """
     count, seed = whole("replications", replications, 2), whole("seed", seed, 0)
-    flagged = with_errors(require_result(fit))  # it knows what is not identified, which no draw would show
+    model = fitted_model(fit)
+    flagged = with_errors(model)  # it knows what is not identified, which no draw would show
     done = run_jobs(
         _job,
-        {str(number): (fit, number, seed) for number in range(count)},
+        {str(number): (model, number, seed) for number in range(count)},
         executor=executor,
         checkpoint=checkpoint,
-        identity={"task": "bootstrap", "fit": fingerprint(fit), "seed": seed},
+        identity={"task": "bootstrap", "fit": fingerprint(model), "seed": seed},
         progress=progress,
     )
     kept = {int(number): found["values"] for number, found in done.items() if found}
@@ -126,38 +128,38 @@ def bootstrap(
         technology=frames.technology(flagged, draws),
         trade_costs=frames.trade_costs(flagged, draws),
         replications=pd.DataFrame(
-            draws, pd.Index(list(kept), name="replication"), fit._problem.specification.labels
+            draws, pd.Index(list(kept), name="replication"), model.problem.specification.labels
         ),
         failed=count - len(kept),
-        _fit=fit,
+        _fit=model,
         _seed=seed,
     )
 
 
-def _job(fit: Fit, number: int, seed: int) -> Outputs:
+def _job(fit: FittedModel, number: int, seed: int) -> Outputs:
     values = replicate(fit, number, seed)
     return {} if values is None else {"values": values}
 
 
-def _cluster(fit: Fit) -> str:
-    return fit._problem.settings.cluster or "pair"
+def _cluster(fit: FittedModel) -> str:
+    return fit.problem.settings.cluster or "pair"
 
 
-def replicate(fit: Fit, number: int, seed: int) -> np.ndarray | None:
+def replicate(fit: FittedModel, number: int, seed: int) -> np.ndarray | None:
     """The parameters [parameter] under random weights by cluster and fresh draws; ``None`` if not converged.
 
     The clusters are the fit's, or country pairs if it has no standard errors. ``number`` and ``seed``
     decide the result, so replications can run anywhere and in any order.
     """
-    problem, rng = fit._problem, np.random.default_rng([seed, number])
-    weights = problem.weights * cluster_weights(rng, len(fit.countries), _cluster(fit))
+    problem, rng = fit.problem, np.random.default_rng([seed, number])
+    weights = problem.weights * cluster_weights(rng, len(problem.countries), _cluster(fit))
     problem = dataclasses.replace(
-        with_settings(problem, cluster=None),
+        problem.with_settings(cluster=None),
         weights=weights / weights[problem.used].mean(),
         simulator=dataclasses.replace(problem.simulator, seed=int(rng.integers(2**32))),
     )
-    found = attempt(problem, fit._sources, start=fit._solution.values)
-    return found._solution.values if found is not None and found.converged else None
+    found = try_fit(problem, fit.sources, start=fit.solution.values)
+    return found.solution.values if found is not None and found.converged else None
 
 
 def cluster_weights(rng: np.random.Generator, countries: int, cluster: str) -> np.ndarray:
@@ -175,9 +177,9 @@ def cluster_weights(rng: np.random.Generator, countries: int, cluster: str) -> n
     return np.broadcast_to(weights, (3, countries, countries))
 
 
-def fingerprint(fit: Fit) -> str:
+def fingerprint(fit: FittedModel) -> str:
     """A checksum of the data, settings and estimates. It is the same after ``save`` and ``load``."""
-    return digest(problem_fingerprint(fit._problem), fit._solution.values)
+    return digest(problem_fingerprint(fit.problem), fit.solution.values)
 
 
 def problem_fingerprint(problem: Problem) -> str:

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.estimator import fit_problem
+from estimation.fitting import converged_fit, fit_problem, pack, try_fit, unpack, with_errors
 from estimation.inference.bootstrap import fingerprint
 from estimation.jobs import Outputs, run_jobs
-from estimation.refit import attempt, pack, unpack, with_errors, with_settings
-from estimation.results.fit import Fit, require_result
+from estimation.results import frames
+from estimation.results.fit import Fit, fitted_model
+from estimation.results.model import FittedModel
 from estimation.search.minimise import TOLERANCES
 from multistage.core.checks import numbers, whole
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress, Result, Summary
-from multistage.core.runtime import float64
 from multistage.core.storage import PathLike
 
 FILES = ("multistart.csv", "multistart.json", "best")
 # The curvature at a far point preconditions badly, so a search renews it after this many evaluations.
-_LEGS = (4, 4, 6)
+_RESTARTS = (4, 4, 6)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +61,7 @@ class Multistart(Result):
 
     def _summary(self) -> Summary:
         facts = {
-            "Fit": f"{self._fit._sources.inputs['table']['name']}; objective {self._fit.objective:,.3f}",
+            "Fit": f"{fitted_model(self._fit).sources.table}; objective {self._fit.objective:,.3f}",
             "Starts": f"spread {self._settings['spread']:g}, seed {self._settings['seed']}",
             "Verdict": self._verdict(),
         }
@@ -83,7 +83,6 @@ class Multistart(Result):
         return path
 
 
-@float64
 def multistart(
     fit: Fit,
     starts: int = 10,
@@ -111,18 +110,18 @@ def multistart(
     """
     count, seed = whole("starts", starts, 1), whole("seed", seed, 0)
     spread = float(numbers("spread", spread, (), above=0))
-    errors = with_errors(require_result(fit)).parameters
-    identity = {"task": "multistart", "fit": fingerprint(fit), "spread": spread, "seed": seed}
-    jobs = {str(number): (fit, number, seed, spread) for number in range(count)}
+    errors = frames.parameters(with_errors(model := fitted_model(fit)))
+    identity = {"task": "multistart", "fit": fingerprint(model), "spread": spread, "seed": seed}
+    jobs = {str(number): (model, number, seed, spread) for number in range(count)}
     done = run_jobs(
         _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
     )
-    ends = [unpack(fit._problem, fit._sources, packed) for packed in done.values()]
-    table = pd.DataFrame([_row(fit, errors, end) for end in ends]).rename_axis("start")
+    ends = [unpack(model.problem, model.sources, packed) for packed in done.values()]
+    table = pd.DataFrame([_row(model, errors, end) for end in ends]).rename_axis("start")
     best = fit
     if len(lower := table[table["outcome"] == "lower"]):
         values = done[str(lower["objective"].idxmin())]["values"]
-        best = fit_problem(fit._problem, fit._sources, start=values, direct=True)
+        best = converged_fit(fit_problem(model.problem, model.sources, start=values, direct=True))
     result = Multistart(table, best, fit, identity)
     if (table["outcome"] == "not converged").all():
         raise ConvergenceError(
@@ -133,32 +132,32 @@ def multistart(
     return result
 
 
-def _job(fit: Fit, number: int, seed: int, spread: float) -> Outputs:
-    problem, specification = fit._problem, fit._problem.specification
+def _job(fit: FittedModel, number: int, seed: int, spread: float) -> Outputs:
+    problem, specification = fit.problem, fit.problem.specification
     scale = specification.layout.units(len(specification.names)) / problem.targets.shape
     scale[np.setdiff1d(specification.layout.technology, -1)] = 1
-    values = fit._solution.values + spread * scale * np.random.default_rng([seed, number]).normal(
+    values = fit.solution.values + spread * scale * np.random.default_rng([seed, number]).normal(
         size=len(scale)
     )
     evaluations, limit = 0, problem.settings.max_evaluations
-    for leg in (*_LEGS, limit):
-        short = with_settings(problem, cluster=None, max_evaluations=min(leg, limit))
-        if (end := attempt(short, fit._sources, start=values, direct=True)) is None:
+    for length in (*_RESTARTS, limit):
+        short = problem.with_settings(cluster=None, max_evaluations=min(length, limit))
+        if (end := try_fit(short, fit.sources, start=values, direct=True)) is None:
             return {}
-        values, evaluations = end._solution.values, evaluations + end._search["evaluations"]
-        found = dataclasses.replace(end, _search=end._search | {"evaluations": evaluations})
+        values, evaluations = end.solution.values, evaluations + end.search["evaluations"]
+        found = dataclasses.replace(end, search=end.search | {"evaluations": evaluations})
     return pack(found)
 
 
-def _row(fit: Fit, errors: pd.DataFrame, end: Fit | None) -> dict[str, Any]:
+def _row(fit: FittedModel, errors: pd.DataFrame, end: FittedModel | None) -> dict[str, Any]:
     columns = ("objective", "distance_elasticity", "distance", "evaluations", "outcome")
     if end is None:
         return dict(zip(columns, (np.nan, np.nan, np.nan, 0, "not converged"), strict=True))
-    distance = ((end._solution.values - errors["estimate"]) / errors["std_error"]).abs().fillna(0).max()
+    distance = ((end.solution.values - errors["estimate"]) / errors["std_error"]).abs().fillna(0).max()
     # A move of one standard error raises the objective by one residual variance. The objective is checked
     # too, because parameters on a bound have no standard error.
-    near = max(0.1, 5 * TOLERANCES[fit._problem.simulator.name])
-    rise = (end.objective - fit.objective) / max(fit.objective / fit.moments, 1e-8)
+    near = max(0.1, 5 * TOLERANCES[fit.problem.simulator.name])
+    rise = (end.objective - fit.objective) / max(fit.objective / fit.problem.used.sum(), 1e-8)
     outcome = "same" if distance <= near and abs(rise) <= near else "lower" if rise < 0 else "higher"
-    found = (end.objective, end.distance_elasticity, distance, end._search["evaluations"])
+    found = (end.objective, Fit(end).distance_elasticity, distance, end.search["evaluations"])
     return dict(zip(columns, (*found, outcome if end.converged else "not converged"), strict=True))

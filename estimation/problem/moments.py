@@ -17,10 +17,10 @@ from multistage.sourcing.conditions import Kernel
 
 LIMITS = Limits(tolerance=1e-10, derivative_tolerance=1e-7, evaluations=120, step=2.0)
 # For a function that does little work in all, optimising it takes longer than it saves.
-_HASTY = {"xla_backend_optimization_level": 0}
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 
-class Fitted(NamedTuple):
+class Prediction(NamedTuple):
     """The model at one parameter vector."""
 
     log_shares: Array  # [flow, source, destination]
@@ -29,7 +29,7 @@ class Fitted(NamedTuple):
     error: Array  # of the state's fixed point
 
 
-class Slopes(NamedTuple):
+class Derivatives(NamedTuple):
     """Derivatives of the solved model."""
 
     log_shares: Array  # [parameter, flow, source, destination]
@@ -54,18 +54,18 @@ def _round(state: Array, given: tuple[Array, Arrays, Kernel, Array]) -> tuple[Ar
     )
 
 
-def _solve(values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse: Array) -> Fitted:
+def _solve(values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse: Array) -> Prediction:
     root = find_root(_round, (values, arrays, kernel, inverse), start, lambda _, given: given[-1], LIMITS)
-    return Fitted(*root.value, root.x, root.error)  # type: ignore[call-arg]
+    return Prediction(*root.value, root.x, root.error)  # type: ignore[call-arg]
 
 
 solve = jax.jit(_solve)
-solve_hastily = jax.jit(_solve, compiler_options=_HASTY)
+solve_unoptimised = jax.jit(_solve, compiler_options=_UNOPTIMISED)
 
 
 def _objective(
     values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse: Array
-) -> tuple[Array, Fitted]:
+) -> tuple[Array, Prediction]:
     """The weighted sum of squared log differences between the model's shares and the data's."""
     fitted = _solve(values, arrays, kernel, start, inverse)
     return jnp.sum((arrays.root_weights * (fitted.log_shares - arrays.log_shares)) ** 2), fitted
@@ -74,7 +74,7 @@ def _objective(
 objective_and_gradient = jax.jit(jax.value_and_grad(_objective, has_aux=True))
 
 
-def _slopes(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Slopes:
+def _derivatives(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Derivatives:
     """All derivatives at a solved ``state``, by forward mode and the implicit function theorem."""
     count = len(values)
 
@@ -86,8 +86,8 @@ def _slopes(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Slop
     residual, log_shares = jacobian(one_round, jnp.concatenate([values, state]), cells)
     inverse = jnp.linalg.inv(residual[count:].T)
     moves = -residual[:count] @ inverse.T
-    return Slopes(log_shares[:count] + jnp.tensordot(moves, log_shares[count:], 1), moves, inverse)
+    return Derivatives(log_shares[:count] + jnp.tensordot(moves, log_shares[count:], 1), moves, inverse)
 
 
-slopes = jax.jit(_slopes)
-slopes_hastily = jax.jit(_slopes, compiler_options=_HASTY)
+derivatives = jax.jit(_derivatives)
+derivatives_unoptimised = jax.jit(_derivatives, compiler_options=_UNOPTIMISED)

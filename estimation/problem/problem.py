@@ -3,14 +3,16 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation.problem.specification import Layout, Specification, specify
+from estimation.options import CLUSTERS, METHODS, Options
+from estimation.problem.guess import gravity_guess
+from estimation.problem.specification import ParameterLayout, Specification, specify
 from estimation.problem.targets import Targets
-from estimation.search.guess import gravity_guess
-from multistage.core.errors import InputError
+from multistage.core.checks import numbers, whole
+from multistage.core.errors import InputError, choose
 from multistage.models.johnson_moxnes.economy import Economy
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.sourcing.conditions import Kernel
@@ -37,12 +39,29 @@ class Settings:
     method: str
     max_evaluations: int
 
+    @classmethod
+    def of(cls, options: Options, weights: str) -> "Settings":
+        """``options``, checked; ``weights`` names the weights."""
+        fixed = options.fixed or {}
+        return cls(
+            stages=whole("stages", options.stages, 1, 4),
+            tie_upstream=bool(options.tie_upstream),
+            separate_costs=bool(options.separate_costs),
+            importer_effects_non=bool(options.importer_effects_non),
+            fixed={key: float(numbers(f"The fixed value of {key}", x, ())) for key, x in fixed.items()},
+            weights=weights,
+            home_shares=bool(options.home_shares),
+            cluster=choose("cluster", options.cluster, CLUSTERS) if options.standard_errors else None,
+            method=choose("method", options.method, METHODS),
+            max_evaluations=whole("max_evaluations", options.max_evaluations, 1),
+        )
+
 
 class Arrays(NamedTuple):
     """All that the moments depend on, besides the parameters and the draws."""
 
     economy: Primitives  # its technology and costs are placeholders
-    layout: Layout
+    layout: ParameterLayout
     log_wage: np.ndarray
     final_spending: np.ndarray
     log_shares: np.ndarray  # [flow, source, destination] in the data; zero where left out
@@ -76,6 +95,10 @@ class Problem:
             importer_effects_non=settings.importer_effects_non,
             fixed=settings.fixed,
         )
+
+    def with_settings(self, **changes: Any) -> "Problem":
+        """The same data under other settings."""
+        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))
 
     @property
     def used(self) -> np.ndarray:
@@ -120,10 +143,10 @@ class Problem:
         box = np.eye(free.sum())[np.isin(np.flatnonzero(free), specification.layout.technology)]
         centre = box @ self.guess[0][free]
         upstream = box @ np.isin(np.flatnonzero(free), specification.layout.technology[:-2])
-        reach = np.where(upstream, upstream_range, _TECHNOLOGY_RANGE)
+        width = np.where(upstream, upstream_range, _TECHNOLOGY_RANGE)
         return (
             np.concatenate([rows[movable], box, -box]),
-            np.concatenate([floor[movable], centre - reach, -centre - reach]),
+            np.concatenate([floor[movable], centre - width, -centre - width]),
         )
 
     def kernel(self, simulator: Simulator | None = None) -> Kernel:

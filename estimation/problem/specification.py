@@ -16,7 +16,7 @@ from multistage.tables.geography.countries import find_country
 WORLD = ""  # the country of a parameter that has none
 
 
-class Layout(NamedTuple):
+class ParameterLayout(NamedTuple):
     """Positions in the parameter vector. Position -1 holds a zero."""
 
     technology: np.ndarray  # [activity, country]
@@ -49,7 +49,7 @@ class Specification:
     """A model's parameters."""
 
     names: tuple[tuple[str, str], ...]  # (parameter, country)
-    layout: Layout
+    layout: ParameterLayout
     constraints: np.ndarray  # [constraint, parameter]; constraints @ values >= 0 keeps costs at one or more
     fixed: np.ndarray  # [parameter], NaN where free
 
@@ -102,12 +102,12 @@ def specify(
     technology = [
         [-1, *(position(f"log_technology_{k}", name) for name in countries[1:])] for k in [*kinds, "non"]
     ]
-    layout = Layout(*map(np.array, (technology, level, slopes, regressors)))
+    layout = ParameterLayout(*map(np.array, (technology, level, slopes, regressors)))
     names = tuple(positions)
     return Specification(names, layout, _constraints(layout, len(names)), _held(names, countries, fixed))
 
 
-def _constraints(layout: Layout, count: int) -> np.ndarray:
+def _constraints(layout: ParameterLayout, count: int) -> np.ndarray:
     """Distance elasticities are not negative, so among pairs alike in all else only the nearest can bind."""
     source, destination = np.nonzero(~np.eye(layout.level.shape[1], dtype=bool))
     rows = []

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from estimation.inference.uncertainty import Uncertainty
+from estimation.covariance.uncertainty import Uncertainty
 from estimation.problem.problem import Problem, Settings
 from estimation.problem.targets import Targets
-from estimation.results.fit import Fit, Solution, Sources
-from multistage.core.errors import ConvergenceError, InputError
+from estimation.results import frames
+from estimation.results.model import FittedModel, Solution, Sources
+from estimation.results.summary import fit_notes
+from multistage.core.errors import InputError
 from multistage.core.storage import (
     PathLike,
     encode,
@@ -31,9 +33,9 @@ RUN_FILES = (*(f"{name}.csv" for name in _TABLES), "fit.npz", "run.json")
 _SEARCH = ("converged", "objective", "evaluations", "gradient_norm", "distance_to_minimum")
 
 
-def save_fit(fit: Fit, folder: PathLike, force: bool) -> Path:
+def save_fit(fit: FittedModel, folder: PathLike, force: bool) -> Path:
     """Write the run. Results that were computed from a run that it replaces move to a subfolder."""
-    problem, path = fit._problem, Path(folder).expanduser()
+    problem, path = fit.problem, Path(folder).expanduser()
     replacing = force and (path / "run.json").exists()
     if replacing and not fit.converged and read_record(path / "run.json").get("converged"):
         raise InputError(f"{path} holds a converged run, which an unfinished one does not replace.")
@@ -46,57 +48,47 @@ def save_fit(fit: Fit, folder: PathLike, force: bool) -> Path:
     }
     for prefix, group in (
         ("targets", problem.targets),
-        ("solution", fit._solution),
-        ("uncertainty", fit._uncertainty),
+        ("solution", fit.solution),
+        ("uncertainty", fit.uncertainty),
     ):
         arrays |= {f"{prefix}_{name}": value for name, value in (group._asdict() if group else {}).items()}
     packed = encode("fit.npz", arrays)
     record = {
         "format_version": FORMAT_VERSION,
-        **fit.diagnostics.to_dict(),
-        "distance_elasticity": fit.distance_elasticity,
-        "median_trade_cost": fit.median_trade_cost,
-        "mean_trade_cost": fit.mean_trade_cost,
-        "notes": fit.notes,
+        **frames.diagnostics(fit).to_dict(),
+        **frames.headline(fit)["estimate"][["distance_elasticity", "median_trade_cost", "mean_trade_cost"]],
+        "notes": fit_notes(fit),
         "settings": dataclasses.asdict(problem.settings),
-        "simulator": describe(problem.simulator, len(fit.countries), problem.settings.stages),
-        **{_key(name): value for name, value in dataclasses.asdict(fit._sources).items()},
+        "simulator": describe(problem.simulator, len(fit.problem.countries), problem.settings.stages),
+        **{_key(name): value for name, value in dataclasses.asdict(fit.sources).items()},
         "distribution": problem.distribution.name,
-        "calibration": fit.calibration,
-        "countries": fit.countries,
+        "calibration": frames.calibration(fit),
+        "countries": fit.problem.countries,
         "covariates": list(problem.covariates),
         "parameter_names": [":".join(name).removesuffix(":") for name in problem.specification.names],
         "fit_sha256": hashlib.sha256(packed).hexdigest(),
     }
     # An unfinished search gets no tables, which could be mistaken for results.
-    tables = {f"{name}.csv": getattr(fit, name) for name in _TABLES if fit.converged}
+    tables = {f"{name}.csv": getattr(frames, name)(fit) for name in _TABLES if fit.converged}
     save_files(path, {**tables, "fit.npz": packed, "run.json": record}, force)
     if replacing:
         _set_aside_derived(path)
     return path
 
 
-def load(folder: PathLike, *, allow_unconverged: bool = False) -> Fit:
-    """Open a run that ``Fit.save`` or ``multistage estimate`` wrote.
-
-    A search that did not converge raises ``ConvergenceError``, unless ``allow_unconverged``.
-    """
+def read_fit(folder: PathLike) -> FittedModel:
+    """What ``save_fit`` wrote."""
     path = run_folder(folder).expanduser()
     record = read_json(path / "run.json", FORMAT_VERSION)
     try:
-        fit = _assemble(record, read_arrays(path / "fit.npz", record["fit_sha256"], "run.json"))
+        return _assemble(record, read_arrays(path / "fit.npz", record["fit_sha256"], "run.json"))
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"The run in {path} is damaged ({error!r}). Restore it, or estimate again."
         ) from None
-    if not (fit.converged or allow_unconverged):
-        raise ConvergenceError(
-            f"The search in {path} did not converge, so it is not a result. Estimate again.", fit
-        )
-    return fit
 
 
-def _assemble(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
+def _assemble(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedModel:
     def group(prefix: str, kind: Any) -> Any:
         return kind(*(arrays[f"{prefix}_{name}"] for name in kind._fields))
 
@@ -117,7 +109,7 @@ def _assemble(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         "parameter_names"
     ]:
         raise ValueError("its settings do not match its parameters")
-    return Fit(
+    return FittedModel(
         problem,
         group("solution", Solution),
         group("uncertainty", Uncertainty) if "uncertainty_flat" in arrays else None,

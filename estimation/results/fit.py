@@ -3,44 +3,20 @@
 import dataclasses
 import functools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from estimation.inference.standard_errors import sensitivity
-from estimation.inference.uncertainty import Uncertainty
-from estimation.problem.problem import Problem
+from estimation.covariance.standard_errors import sensitivity
 from estimation.results import frames
+from estimation.results.files import read_fit, save_fit
+from estimation.results.model import FittedModel
 from estimation.results.summary import fit_notes, summarise
 from multistage.core.errors import ConvergenceError, InputError
 from multistage.core.results import Printable, Summary
 from multistage.core.runtime import float64
 from multistage.core.storage import PathLike
 from multistage.models.johnson_moxnes.economy import Economy
-
-
-class Solution(NamedTuple):
-    """The parameters, and the model at them."""
-
-    values: np.ndarray  # [parameter]
-    state: np.ndarray  # ln PX and ln X, [2 × country]
-    log_shares: np.ndarray  # [flow, source, destination]
-    wage_bill: np.ndarray  # [country]
-    gradient: np.ndarray  # [parameter]
-    at_bound: np.ndarray  # [parameter]
-
-
-@dataclasses.dataclass(frozen=True)
-class Sources:
-    """Where a fit came from, as JSON values."""
-
-    inputs: dict[str, dict[str, str | None]]
-    manufacturing: list[str]
-    year: int | None
-    notes: list[str]
-    device: str
-    versions: dict[str, str]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -50,36 +26,32 @@ class Fit(Printable):
     Intervals are at 95%. A standard error that would mislead is NaN, and ``status`` says why.
     """
 
-    _problem: Problem
-    _solution: Solution
-    _uncertainty: Uncertainty | None
-    _search: dict[str, Any]
-    _sources: Sources
+    _model: FittedModel
 
     @property
     def countries(self) -> tuple[str, ...]:
         """The table's countries."""
-        return self._problem.countries
+        return self._model.problem.countries
 
     @property
     def converged(self) -> bool:
         """Whether the search reached a minimum."""
-        return self._search["converged"]
+        return self._model.search["converged"]
 
     @property
     def objective(self) -> float:
         """The weighted sum of squared log differences between the model's shares and the data's."""
-        return self._search["objective"]
+        return self._model.search["objective"]
 
     @property
     def moments(self) -> int:
         """The number of shares that were fitted."""
-        return int(self._problem.used.sum())
+        return int(self._model.problem.used.sum())
 
     @property
     def distance_elasticity(self) -> float:
         """The elasticity ρ of manufacturing costs to distance; the last stage's, if costs are separate."""
-        return float(self._solution.values[self._problem.specification.layout.slopes[-2, 0]])
+        return float(self._model.solution.values[self._model.problem.specification.layout.slopes[-2, 0]])
 
     @property
     def median_trade_cost(self) -> float:
@@ -94,17 +66,17 @@ class Fit(Printable):
     @functools.cached_property
     def economy(self) -> Economy:
         """The fitted economy, with the data's wages and trade balances."""
-        return require_result(self)._problem.economy(self._solution.values)
+        return fitted_model(self).problem.economy(self._model.solution.values)
 
     @property
     def headline(self) -> pd.DataFrame:
         """The cost coefficients that all countries share, and the median and mean cost, with intervals."""
-        return frames.headline(self)
+        return frames.headline(self._model)
 
     @property
     def parameters(self) -> pd.DataFrame:
         """One row a parameter: estimate, standard error, interval, ``at_bound`` and ``status``."""
-        return frames.parameters(self)
+        return frames.parameters(self._model)
 
     @property
     def technology(self) -> pd.DataFrame:
@@ -112,12 +84,12 @@ class Fit(Printable):
 
         ``ratio`` is the last stage's over the first's. Each has columns for its standard error and interval.
         """
-        return frames.technology(self)
+        return frames.technology(self._model)
 
     @property
     def trade_costs(self) -> pd.DataFrame:
         """Iceberg costs with their intervals, one row for each sector, exporter and foreign importer."""
-        return frames.trade_costs(self)
+        return frames.trade_costs(self._model)
 
     @functools.cached_property
     @float64
@@ -127,73 +99,69 @@ class Fit(Printable):
         It is the local measure of Andrews, Gentzkow and Shapiro. A parameter that is fixed or on a bound
         does not move, and one that the moments do not identify has NaN.
         """
-        problem, solution = require_result(self)._problem, self._solution
+        problem, solution = fitted_model(self).problem, self._model.solution
         matrix = sensitivity(problem, solution.values, solution.state, self.objective)
-        return pd.DataFrame(matrix, frames.cells(self)[problem.used.ravel()], problem.specification.labels)
+        return pd.DataFrame(
+            matrix, frames.cells(self._model)[problem.used.ravel()], problem.specification.labels
+        )
 
     @property
     def shares(self) -> pd.DataFrame:
         """Import shares in the ``data`` and the ``model``. ``weight`` is zero where there is no moment."""
-        return frames.shares(self)
+        return frames.shares(self._model)
 
     @property
     def fit_by_flow(self) -> pd.DataFrame:
         """Moments, cells left out, and the error and correlation of log shares, by flow."""
-        return frames.fit_by_flow(self)
+        return frames.fit_by_flow(self._model)
 
     @property
     def labor_market(self) -> pd.DataFrame:
         """By country: the wage (the first country's is one), and labour demand over supply less one."""
-        return frames.labor_market(self)
+        return frames.labor_market(self._model)
 
     @property
     def calibration(self) -> dict[str, Any]:
         """The shares that were calibrated, not estimated, under the names that ``Economy`` gives them."""
-        targets = self._problem.targets
-        return {
-            "input_share": targets.input_share[:-1].tolist(),
-            "input_share_non": float(targets.input_share[-1]),
-            "composite_share": float(targets.composite_share),
-            "final_share": targets.final_share.tolist(),
-            "shape": float(targets.shape),
-        }
+        return frames.calibration(self._model)
 
     @property
     def diagnostics(self) -> pd.Series:
         """How the search ended, and how well the model fits."""
-        gap = self.labor_market["gap"]
-        found = {
-            **self._search,
-            "moments": self.moments,
-            "free_parameters": int(self._problem.specification.free.sum()),
-            "parameters_at_bound": int(self._solution.at_bound.sum()),
-            "cells_left_out": int(self.fit_by_flow["left_out"].sum()),
-            "labor_gap_rms": float(np.sqrt((gap**2).mean())),
-            "labor_gap_largest": float(gap.abs().max()),
-        }
-        return pd.Series(found, dtype=object, name="value").rename_axis("diagnostic")
+        return frames.diagnostics(self._model)
 
     @property
     def notes(self) -> list[str]:
         """What was assumed, left out or held on a bound."""
-        return fit_notes(self)
+        return fit_notes(self._model)
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the run in ``folder``, and return it. An earlier run is replaced only with ``force``."""
-        from estimation.results.files import save_fit
-
-        return save_fit(self, folder, force)
+        return save_fit(self._model, folder, force)
 
     def _summary(self) -> Summary:
-        return summarise(self)
+        return summarise(self._model)
 
 
-def require_result(fit: Fit) -> Fit:
-    """``fit``, if it is a fit and has converged."""
+def fitted_model(fit: Fit) -> FittedModel:
+    """The arrays behind ``fit``, which must have converged. The library reads a fit through this."""
     if not isinstance(fit, Fit):
         raise InputError(
             f"Expected a fit, from estimation.estimate or estimation.load, not a {type(fit).__name__}."
         )
     if not fit.converged:
         raise ConvergenceError("This search did not converge, so it is not a result. Estimate again.", fit)
+    return fit._model
+
+
+def load(folder: PathLike, *, allow_unconverged: bool = False) -> Fit:
+    """Open a run that ``Fit.save`` or ``multistage estimate`` wrote.
+
+    A search that did not converge raises ``ConvergenceError``, unless ``allow_unconverged``.
+    """
+    fit = Fit(read_fit(folder))
+    if not (fit.converged or allow_unconverged):
+        raise ConvergenceError(
+            f"The search in {folder} did not converge, so it is not a result. Estimate again.", fit
+        )
     return fit

@@ -1,17 +1,12 @@
 """A fit in words."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from estimation.results import frames
+from estimation.results.model import FittedModel
 from multistage.core.errors import listing
 from multistage.core.results import Summary
 from multistage.sourcing.simulators import describe
-
-if TYPE_CHECKING:
-    from estimation.results.fit import Fit
 
 _CLUSTERS = {
     None: "not computed",
@@ -21,52 +16,52 @@ _CLUSTERS = {
 }
 
 
-def summarise(fit: Fit) -> Summary:
+def summarise(fit: FittedModel) -> Summary:
     """Settings, diagnostics, the main estimates and the technology table."""
-    problem, found, shares = fit._problem, fit.diagnostics, fit.calibration
-    stages, inputs = problem.settings.stages, fit._sources.inputs
-    simulator = describe(problem.simulator, len(fit.countries), stages)
+    problem, found, shares = fit.problem, frames.diagnostics(fit), frames.calibration(fit)
+    stages, inputs = problem.settings.stages, fit.sources.inputs
+    simulator = describe(problem.simulator, len(fit.problem.countries), stages)
     draws = f"{simulator['draws']:,} draws, seed {simulator['seed']}" if simulator["draws"] else "exact"
     theta = ", ".join(dict.fromkeys(f"{share:.3f}" for share in shares["input_share"]))
     facts = {
-        "Table": f"{inputs['table']['name']}, {len(fit.countries)} countries",
-        "Manufacturing": listing(fit._sources.manufacturing, 20),
+        "Table": f"{inputs['table']['name']}, {len(fit.problem.countries)} countries",
+        "Manufacturing": listing(fit.sources.manufacturing, 20),
         "Distances": f"{inputs['distances']['name']}",
-        "Simulator": f"{simulator['name']}, {draws}, on {fit._sources.device}",
+        "Simulator": f"{simulator['name']}, {draws}, on {fit.sources.device}",
         "Calibrated": f"theta {theta}; theta_non {shares['input_share_non']:.3f}; "
         f"beta {shares['composite_share']:.3f}; kappa {shares['shape']:g}",
         "Productivity": problem.distribution.name,
         "Search": f"{'converged' if fit.converged else 'DID NOT CONVERGE'} in {found['evaluations']} "
         f"evaluations; gradient norm {found['gradient_norm']:.1e}",
-        "Objective": f"{fit.objective:,.2f} over {fit.moments:,} moments and {found['free_parameters']} "
+        "Objective": f"{fit.objective:,.2f} over {found['moments']:,} moments and {found['free_parameters']} "
         f"parameters; weights: {problem.settings.weights}",
         "Labour markets": f"demand misses supply by {found['labor_gap_rms']:.1%} (root mean square), at most "
         f"{found['labor_gap_largest']:.1%}, at the data's wages",
-        "Standard errors": _CLUSTERS[problem.settings.cluster if fit._uncertainty else None],
+        "Standard errors": _CLUSTERS[problem.settings.cluster if fit.uncertainty else None],
     }
-    technology = fit.technology
+    technology = frames.technology(fit)
     technology = technology.sort_values("ratio") if stages > 1 else technology
     shown = [name for name in technology if not name.endswith(("_std_error", "_lower", "_upper"))]
-    headline = fit.headline
-    if fit._uncertainty is None:
+    headline = frames.headline(fit)
+    if fit.uncertainty is None:
         headline = headline[["estimate"]]
     elif stages > 1:
         shown[-1:-1] = ["ratio_lower", "ratio_upper"]
     tables = {
-        "Trade costs" + (", with 95% intervals" if fit._uncertainty else ""): headline,
-        "Fit of log import shares": fit.fit_by_flow,
-        f"Mean productivity relative to {fit.countries[0]}": technology[shown],
+        "Trade costs" + (", with 95% intervals" if fit.uncertainty else ""): headline,
+        "Fit of log import shares": frames.fit_by_flow(fit),
+        f"Mean productivity relative to {fit.problem.countries[0]}": technology[shown],
     }
     title = f"Multistage model, {stages} stage{'s' * (stages > 1)}" + (
         "" if fit.converged else ": NOT A RESULT"
     )
-    return Summary(title, facts, tables, fit.notes)
+    return Summary(title, facts, tables, fit_notes(fit))
 
 
-def fit_notes(fit: Fit) -> list[str]:
+def fit_notes(fit: FittedModel) -> list[str]:
     """Everything that a reader of the numbers should be told."""
-    problem, parameters, notes = fit._problem, fit.parameters, list(fit._sources.notes)
-    if left_out := fit.fit_by_flow["left_out"].sum():
+    problem, parameters, notes = fit.problem, frames.parameters(fit), list(fit.sources.notes)
+    if left_out := frames.fit_by_flow(fit)["left_out"].sum():
         notes.append(
             f"{left_out:,} cells are zero, negative or without weight, and are left out of the moments."
         )

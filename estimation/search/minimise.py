@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from estimation.problem.moments import LIMITS, Fitted, objective_and_gradient
+from estimation.problem.moments import LIMITS, Prediction, objective_and_gradient
 from estimation.problem.problem import Problem
-from estimation.search.region import Region
-from estimation.search.start import Start
+from estimation.search.region import FeasibleRegion
+from estimation.search.start import LocalModel
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress
 from multistage.core.runtime import to_numpy
@@ -20,7 +20,7 @@ from multistage.sourcing.conditions import Kernel
 TOLERANCES = {"logit": 1e-3, "paper": 0.2}
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """One evaluation of the objective."""
 
     z: np.ndarray
@@ -28,20 +28,20 @@ class Point(NamedTuple):
     objective: float
     gradient: np.ndarray  # over all parameters
     remaining: float  # the length of the feasible Newton step, in standard errors
-    fitted: Fitted
+    fitted: Prediction
 
 
-class Outcome(NamedTuple):
+class SearchResult(NamedTuple):
     """Where a search ended."""
 
-    point: Point
+    point: Evaluation
     evaluations: int
     converged: bool
 
 
 def evaluate(
     problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, inverse: np.ndarray
-) -> tuple[float, np.ndarray, Fitted]:
+) -> tuple[float, np.ndarray, Prediction]:
     """The objective and its gradient. The objective is infinite where the model cannot be solved."""
     (objective, fitted), gradient = to_numpy(
         objective_and_gradient(values, problem.arrays, kernel, state, inverse)
@@ -50,7 +50,7 @@ def evaluate(
     return float(objective) if solved else np.inf, gradient, fitted
 
 
-def search(problem: Problem, start: Start, progress: Progress | None = None) -> Outcome:
+def search(problem: Problem, start: LocalModel, progress: Progress | None = None) -> SearchResult:
     """Minimise the simulated objective from ``start``, preconditioned by its curvature."""
     objective = _Objective(problem, start, progress)
     z = np.zeros(len(objective.region.origin))
@@ -59,10 +59,10 @@ def search(problem: Problem, start: Start, progress: Progress | None = None) -> 
         objective(z)
         while objective.best is not None and objective.best.objective < lowest:
             lowest = objective.best.objective  # a method that gives up is restarted while that helps
-            METHODS[problem.settings.method](objective, objective.best.z)
+            _METHODS[problem.settings.method](objective, objective.best.z)
     if objective.best is None:
         raise ConvergenceError("The simulated model cannot be solved at the start. Try more draws.")
-    return Outcome(objective.best, objective.count, objective.best.remaining <= objective.tolerance)
+    return SearchResult(objective.best, objective.count, objective.best.remaining <= objective.tolerance)
 
 
 class _Stop(Exception):
@@ -72,13 +72,15 @@ class _Stop(Exception):
 class _Objective:
     """The objective in the region's coordinates. It keeps the best point, and decides when to stop."""
 
-    def __init__(self, problem: Problem, start: Start, progress: Progress | None) -> None:
+    def __init__(self, problem: Problem, start: LocalModel, progress: Progress | None) -> None:
         specification = problem.specification
         self.problem, self.start, self.progress = problem, start, progress
         self.kernel = problem.kernel()
-        self.region = Region(start.values[specification.free], start.curvature, *problem.constraints())
+        self.region = FeasibleRegion(
+            start.values[specification.free], start.curvature, *problem.constraints()
+        )
         self.tolerance = TOLERANCES[problem.simulator.name]
-        self.best: Point | None = None
+        self.best: Evaluation | None = None
         self.count = 0
 
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -89,7 +91,7 @@ class _Objective:
         near, state = (
             (self.start.values, self.start.state) if best is None else (best.values, best.fitted.state)
         )
-        state = state + (values - near) @ self.start.state_slopes
+        state = state + (values - near) @ self.start.state_derivatives
         objective, gradient, fitted = evaluate(self.problem, self.kernel, values, state, self.start.inverse)
         self.count += 1
         slope = np.zeros_like(z)
@@ -99,7 +101,7 @@ class _Objective:
             remaining = np.linalg.norm(self.region.project(z - slope)[0] - z) / np.sqrt(2 * variance)
             done = remaining <= self.tolerance
             if best is None or objective < best.objective + done * variance * self.tolerance**2:
-                self.best = best = Point(z.copy(), values, objective, gradient, float(remaining), fitted)
+                self.best = best = Evaluation(z.copy(), values, objective, gradient, float(remaining), fitted)
         if best is not None and self.progress:
             self.progress(
                 f"Evaluation {self.count}: objective {best.objective:,.3f}, "
@@ -151,4 +153,4 @@ def _lbfgs(objective: _Objective, z: np.ndarray) -> None:
         z, value, slope = trial, new_value, new_slope
 
 
-METHODS = {"scipy": _slsqp, "optax": _lbfgs}
+_METHODS = {"scipy": _slsqp, "optax": _lbfgs}

@@ -6,7 +6,7 @@ from scipy import linalg, optimize
 from multistage.core.errors import InputError
 
 
-class Region:
+class FeasibleRegion:
     """Steps ``z`` from ``origin``, with ``x = origin + basis @ z`` and constraints ``rows @ z >= floor``."""
 
     def __init__(

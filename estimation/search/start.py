@@ -4,9 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.problem.moments import LIMITS, Slopes, slopes, slopes_hastily, solve_hastily
+from estimation.problem.moments import (
+    LIMITS,
+    Derivatives,
+    derivatives,
+    derivatives_unoptimised,
+    solve_unoptimised,
+)
 from estimation.problem.problem import Problem
-from estimation.search.region import Region
+from estimation.search.region import FeasibleRegion
 from multistage.core.errors import ConvergenceError
 from multistage.core.runtime import require_memory, to_numpy
 from multistage.sourcing.conditions import Kernel
@@ -15,20 +21,20 @@ _STEPS = 60
 _LONGEST_STEP = 2.0  # in logs
 # The closed form lets a small exporter's upstream technology run to zero where the simulated model does
 # not, and the way back is flat and slow. So the start stays this close to the gravity guess.
-_REACH = 4.0
+_UPSTREAM_RANGE = 4.0
 
 
-class Start(NamedTuple):
+class LocalModel(NamedTuple):
     """A point, with the local model of the objective and of the state around it."""
 
     values: np.ndarray
     state: np.ndarray
-    state_slopes: np.ndarray  # [parameter, state]
+    state_derivatives: np.ndarray  # [parameter, state]
     inverse: np.ndarray
     curvature: np.ndarray  # the Gauss-Newton Hessian over the free parameters
 
 
-def weighted_jacobian(problem: Problem, found: Slopes) -> np.ndarray:
+def _weighted_jacobian(problem: Problem, found: Derivatives) -> np.ndarray:
     """Derivatives of the weighted residuals [moment, free parameter]."""
     flat = np.asarray(found.log_shares).reshape(len(found.state), -1)
     jacobian = flat[np.ix_(problem.specification.free, problem.used.ravel())]
@@ -38,31 +44,33 @@ def weighted_jacobian(problem: Problem, found: Slopes) -> np.ndarray:
 
 def linearise(
     problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, *, once: bool = False
-) -> tuple[Start, np.ndarray]:
+) -> tuple[LocalModel, np.ndarray]:
     """The local model at a solved point, and its weighted Jacobian. ``once``: no more will follow."""
     small = once and len(values) * kernel.cells(len(problem.countries)) < 1e7
-    found = to_numpy((slopes_hastily if small else slopes)(values, problem.arrays, kernel, state))  # type: ignore[arg-type]
-    jacobian = weighted_jacobian(problem, found)
-    start = Start(
+    found = to_numpy(
+        (derivatives_unoptimised if small else derivatives)(values, problem.arrays, kernel, state)
+    )  # type: ignore[arg-type]
+    jacobian = _weighted_jacobian(problem, found)
+    start = LocalModel(
         values, state, np.asarray(found.state), np.asarray(found.inverse), 2 * jacobian.T @ jacobian
     )
     return start, jacobian
 
 
-def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps: int = _STEPS) -> Start:
+def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps: int = _STEPS) -> LocalModel:
     """Minimise the closed form's objective, from ``values`` or from a gravity guess."""
     arrays, specification, kernel = problem.arrays, problem.specification, problem.kernel().closed_form()
     require_memory(5 * len(specification.names) * problem.used.size, "The derivatives of the moments")
-    free, constraints = specification.free, problem.constraints(_REACH)
+    free, constraints = specification.free, problem.constraints(_UPSTREAM_RANGE)
     guess, state = problem.guess
     guess = (guess if values is None else values)[free]
-    region = Region(guess, np.eye(len(guess)), *constraints)
+    region = FeasibleRegion(guess, np.eye(len(guess)), *constraints)
     values = specification.complete(region.point(region.project(0 * guess)[0]))
 
     def residuals(
         values: np.ndarray, state: np.ndarray, inverse: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        fitted = to_numpy(solve_hastily(values, arrays, kernel, state, inverse))
+        fitted = to_numpy(solve_unoptimised(values, arrays, kernel, state, inverse))
         gaps = (arrays.root_weights * (fitted.log_shares - arrays.log_shares))[problem.used]
         return (gaps if fitted.error <= LIMITS.tolerance else gaps + np.inf), fitted.state
 
@@ -76,14 +84,16 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
         del jacobian  # the largest array of an estimation; do not hold two
         while steps > 0:
             # Levenberg-Marquardt: damp the step until it is short enough and goes downhill.
-            region = Region(values[free], start.curvature + damping * np.eye(len(gradient)), *constraints)
+            region = FeasibleRegion(
+                values[free], start.curvature + damping * np.eye(len(gradient)), *constraints
+            )
             z = region.project(-gradient @ region.basis)[0]
             if z @ z <= 1e-2 * max(objective / len(gaps), 1e-8):  # a tenth of a standard error
                 return start
             trial = specification.complete(region.point(z))
             if np.abs(trial - values).max() <= _LONGEST_STEP:
                 steps -= 1
-                moved = residuals(trial, state + (trial - values) @ start.state_slopes, start.inverse)
+                moved = residuals(trial, state + (trial - values) @ start.state_derivatives, start.inverse)
                 if moved[0] @ moved[0] < objective:
                     values, (gaps, state), damping = trial, moved, damping / 10
                     break

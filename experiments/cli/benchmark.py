@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import common, estimate
+from experiments.cli import common
 from multistage.core.errors import ConvergenceError
 
 
 def benchmark(
     countries: Annotated[int, typer.Option(help="The size of the simulated economy.")] = 41,
-    draws: estimate.Draws = None,
+    draws: Annotated[int | None, typer.Option(help="Goods to simulate. Default: the simulator's.")] = None,
     device: common.Device = "auto",
     out: common.Out = None,
     force: common.Force = False,

@@ -1,7 +1,6 @@
 """``multistage compare``."""
 
 import glob
-import inspect
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from experiments.cli import _jobs, common, estimate
 from multistage.core.errors import ConvergenceError, InputError
 
 
+@estimate.with_estimate_options("stages", "year")
 def compare(
     tables: Annotated[
         list[Path] | None, typer.Argument(help="World tables. Default: the bundled OECD G20 example.")
@@ -26,9 +26,8 @@ def compare(
         ),
     ] = None,
     scheduler: _jobs.Scheduler = None,
-    *,
-    out: Path | None,
-    force: bool,
+    out: common.Out = None,
+    force: common.Force = False,
     **options: Any,
 ) -> None:
     """Estimate on many tables or with several numbers of stages, and compare the fits.
@@ -77,14 +76,4 @@ def _whole_numbers(option: str, text: str | None) -> list[int] | None:
 
 
 def register(app: typer.Typer) -> None:
-    # The model's options are those of `estimate`, declared once.
-    own = [x for x in inspect.signature(compare).parameters.values() if x.kind == x.POSITIONAL_OR_KEYWORD]
-    shared = inspect.signature(estimate.estimate).parameters
-    parameters = own + [x for name, x in shared.items() if name not in ("table", "stages", "year", "device")]
-
-    def command(**options: Any) -> None:
-        compare(**options)
-
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {x.name: x.annotation for x in parameters}
-    app.command("compare", help=compare.__doc__, rich_help_panel=common.MODEL)(command)
+    app.command(rich_help_panel=common.MODEL)(compare)

@@ -1,79 +1,50 @@
 """``multistage estimate``."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from estimation.options import SHARED
 from experiments.cli import common
 from multistage.core.errors import ConvergenceError
 
 
-def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
+def with_estimate_options(*omitted: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command that takes ``**options`` the flags of ``estimate``, but for those ``omitted``."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        *parameters, _ = inspect.signature(command).parameters.values()
+        for name, field in SHARED.items():
+            flag = {"type": field.type, "default": field.default} | field.metadata["flag"]
+            names = ["--" + name.replace("_", "-")] if field.default is False else []  # no --no-... for these
+            option = typer.Option(*names, help=flag["help"], rich_help_panel=field.metadata["panel"])
+            settings = {"default": flag["default"], "annotation": Annotated[flag["type"], option]}
+            parameters += [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, **settings)] * (
+                name not in omitted
+            )
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return command
+
+    return decorate
 
 
-Distances = Annotated[
-    Path | None, _option("Data", "Pairs with iso_o, iso_d and distw. Default: from cities.")
-]
-Labor = Annotated[Path | None, _option("Data", "The Penn World Table (with --year), or country and labour.")]
-Stages = Annotated[int, _option("Model", "Manufacturing stages, 1 to 4.")]
-InputShares = Annotated[str | None, _option("Model", "Theta, or one for each stage. Default: calibrated.")]
-Shape = Annotated[float, _option("Model", "The Fréchet shape, kappa.")]
-Distribution = Annotated[str, _option("Model", "Of productivity.", metavar="frechet|lognormal")]
-TieUpstream = Annotated[bool, _option("Model", "Give all stages but the last one technology.")]
-Covariates = Annotated[str, _option("Model", "border, language or other columns of the distance file.")]
-SeparateCosts = Annotated[bool, _option("Model", "Give inputs their own trade costs.", "--separate-costs")]
-ImporterEffects = Annotated[
-    bool, _option("Model", "Non-manufacturing costs by importer.", "--importer-effects-non")
-]
-Fixed = Annotated[list[str] | None, _option("Model", "Hold a parameter: distance_elasticity=0.25.")]
-Weights = Annotated[
-    str, _option("Estimator", "identity, flow, trade, two-step, final=2,inputs=1, or a file.")
-]
-HomeShares = Annotated[bool, _option("Estimator", "Add home shares to the moments.", "--home-shares")]
-StandardErrors = Annotated[bool, _option("Estimator", "Compute standard errors.")]
-Cluster = Annotated[str, _option("Estimator", "How errors are clustered.", metavar="pair|plain|two-way")]
-Method = Annotated[str, _option("Estimator", "The search.", metavar="scipy|optax")]
-MaxEvaluations = Annotated[int, _option("Estimator", "When to give up.")]
-Simulator = Annotated[str, _option("Simulation", "How sourcing is smoothed.", metavar="logit|paper")]
-Draws = Annotated[int | None, _option("Simulation", "Goods to simulate. Default: by countries and stages.")]
-Seed = Annotated[int, _option("Simulation", "Fixes the draws.")]
-
-
+@with_estimate_options()
 def estimate(
     table: common.Table = None,
-    distances: Distances = None,
-    labor: Labor = None,
-    year: common.Year = None,
-    manufacturing: common.Manufacturing = None,
-    stages: Stages = 2,
-    input_share: InputShares = None,
-    shape: Shape = 4.12,
-    distribution: Distribution = "frechet",
-    tie_upstream: TieUpstream = True,
-    covariates: Covariates = "",
-    separate_costs: SeparateCosts = False,
-    importer_effects_non: ImporterEffects = False,
-    fixed: Fixed = None,
-    weights: Weights = "identity",
-    home_shares: HomeShares = False,
-    standard_errors: StandardErrors = True,
-    cluster: Cluster = "pair",
-    method: Method = "scipy",
-    max_evaluations: MaxEvaluations = 300,
-    simulator: Simulator = "logit",
-    draws: Draws = None,
-    seed: Seed = 0,
     device: common.Device = "auto",
     out: common.Out = None,
     force: common.Force = False,
+    **options: Any,
 ) -> None:
     """Estimate technology and trade costs on a world table.
 
     Example: multistage estimate wiod_2005.csv.gz --labor pwt90.csv --year 2005 --out runs/2005
     """
-    common.finish(*fit_and_save(**locals()))
+    common.finish(*fit_and_save(out, force, table=table, device=device, **options))
 
 
 def fit_and_save(out: Path | None, force: bool, **options: Any) -> tuple[Any, Path]:

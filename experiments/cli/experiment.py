@@ -1,7 +1,6 @@
 """``multistage sweep``, ``counterfactual``, ``report`` and ``run``: what to do with a fit."""
 
 import contextlib
-import inspect
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -142,12 +141,16 @@ def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any,
     return result, result.save(out or run, force=force)
 
 
+@estimate.with_estimate_options()
 def run(
-    *,
+    table: common.Table = None,
     scales: Scales = None,
     balanced: common.Balanced = True,
     floor: Floor = True,
     bands: Bands = None,
+    device: common.Device = "auto",
+    out: common.Out = None,
+    force: common.Force = False,
     **options: Any,
 ) -> None:
     """Estimate, sweep and report, in one go.
@@ -164,10 +167,9 @@ def run(
     banding.check_method(bands, options["standard_errors"])
     if (bands or "").lower() == "bootstrap":
         raise InputError("For a bootstrap, which can resume, use estimate and then sweep --bands bootstrap.")
-    force, device = options["force"], options["device"]
-    common.check_out(options["out"], [*sweep_result.FILES, *page.FILES], force)
+    common.check_out(out, [*sweep_result.FILES, *page.FILES], force)
 
-    fit, folder = estimate.fit_and_save(**options)
+    fit, folder = estimate.fit_and_save(out, force, table=table, device=device, **options)
     print(f"{fit}\n", flush=True)
     curve = _sweep(folder, scales, None, force, balanced=balanced, floor=floor, bands=bands, device=device)[0]
     written = _report(folder, device, None, force)[0]
@@ -178,10 +180,5 @@ def run(
 
 
 def register(app: typer.Typer) -> None:
-    # `run` takes every option of `estimate`, as well as its own.
-    own = list(inspect.signature(run).parameters.values())[:-1]
-    signature = inspect.Signature([*inspect.signature(estimate.estimate).parameters.values(), *own])
-    run.__signature__ = signature  # type: ignore[attr-defined]
-    run.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
     for command in (run, estimate.estimate, sweep, counterfactual, report):
         app.command(rich_help_panel=common.MODEL)(command)

@@ -90,7 +90,7 @@ def value_added(
     level = _order(order, links, balance is not None, bool(common_value_added))
     shares = None if customs is None else read_customs(customs, links, slack)
     show("Checking the table")
-    notes = [note for note in links.leontief.notes if "Distrust" in note]  # and a singular table is refused
+    notes = list(links.leontief.warnings)  # and a singular table is refused
     family = Family(links, bool(common_value_added), shares)
 
     fixed: dict[str, Network] = {"roundabout": assemble(links, {})}

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from estimation.problem.targets import FLOWS
-from estimation.results.fit import Fit
+from estimation.results.fit import Fit, fitted_model
 from experiments.figures.style import COLORS, GUIDE, label_points, legend, styled
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, final_share_of_exports
 from multistage.core.errors import InputError, choose
@@ -48,7 +48,10 @@ def export_composition(fit: Fit, ax: Axes | None = None) -> Axes:
     if len(technology) == 1:
         raise InputError("With one stage there is no comparative advantage across stages to draw.")
     ax = styled(ax, _ADVANTAGE, _IN_DATA, "Comparative advantage and export composition")
-    columns = {"x": technology[-1] - technology[0], "y": final_share_of_exports(fit._problem.targets.flows)}
+    columns = {
+        "x": technology[-1] - technology[0],
+        "y": final_share_of_exports(fitted_model(fit).problem.targets.flows),
+    }
     return _countries(ax, pd.DataFrame(columns, list(fit.countries)))
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from estimation.covariance.uncertainty import Z_95
 from estimation.inference.bootstrap import fingerprint, replicate
-from estimation.inference.uncertainty import Z_95
 from estimation.jobs import run_jobs
-from estimation.results.fit import Fit
+from estimation.results.fit import fitted_model
+from estimation.results.model import FittedModel
 from experiments.johnson_moxnes.source import FittedEconomy
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, choose
@@ -30,7 +31,7 @@ class Bands:
     """A checked request for bands."""
 
     method: str
-    fit: Fit
+    fit: FittedModel
     replications: int
     seed: int
     executor: Executor | None
@@ -46,9 +47,9 @@ class Bands:
             return None
         if fitted.fit is None:
             raise InputError("Bands come from a fit's uncertainty. Pass the fit itself, not its economy.")
-        check_method(method, fitted.fit._uncertainty is not None)
+        check_method(method, fitted_model(fitted.fit).uncertainty is not None)
         counts = whole("replications", replications, 2), whole("seed", seed, 0)
-        return cls(method.strip().lower(), fitted.fit, *counts, *running)
+        return cls(method.strip().lower(), fitted_model(fitted.fit), *counts, *running)
 
     def around(
         self,
@@ -74,13 +75,13 @@ class Bands:
                 "failed": self.replications - len(draws),
                 "seed": self.seed,
             }
-            uncertainty = self.fit._uncertainty
+            uncertainty = self.fit.uncertainty
             record["unidentified"] = None if uncertainty is None else len(uncertainty.flat)
         record["missing"] = int((np.isnan(bands[0]) & np.isfinite(estimate)).sum())
         return np.where(np.isfinite(estimate), bands, np.nan), record
 
     def _delta(self, world: Environment, pieces: Sequence[Callable[[Environment], AnyArray]]) -> np.ndarray:
-        problem, uncertainty = self.fit._problem, self.fit._uncertainty
+        problem, uncertainty = self.fit.problem, self.fit.uncertainty
         assert uncertainty is not None
         if isinstance(problem.simulator, Logit):  # noise in a derivative is a second-order matter for a band
             few = max(32 * len(problem.countries) * (problem.settings.stages - 1) ** 3, 1024)
@@ -92,7 +93,7 @@ class Bands:
         rows = []
         for number, piece in enumerate(pieces, 1):
             self.progress(f"Bands by the delta method ({number} of {len(pieces)})")
-            found, pull = jax.vjp(lambda x, piece=piece: piece(at(x)), self.fit._solution.values)
+            found, pull = jax.vjp(lambda x, piece=piece: piece(at(x)), self.fit.solution.values)
             rows += [np.asarray(pull(unit)[0]) for unit in np.eye(len(found))]
         return uncertainty.std_error(np.array(rows).T.__rmatmul__)
 
@@ -121,10 +122,12 @@ def check_method(method: str | None, standard_errors: bool) -> None:
 
 
 @float64
-def _replication(fit: Fit, number: int, seed: int, outcome: Callable[[Any], np.ndarray]) -> dict[str, Any]:
+def _replication(
+    fit: FittedModel, number: int, seed: int, outcome: Callable[[Any], np.ndarray]
+) -> dict[str, Any]:
     values = replicate(fit, number, seed)
     try:
-        return {} if values is None else {"outcome": outcome(fit._problem.economy(values))}
+        return {} if values is None else {"outcome": outcome(fit.problem.economy(values))}
     except ConvergenceError:
         return {}
 

@@ -4,10 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from estimation.options import Options
 from estimation.problem.moments import LIMITS, solve
 from estimation.problem.problem import Problem, Settings
 from estimation.problem.targets import Targets
-from estimation.results.fit import Fit, Solution, Sources
+from estimation.results.model import FittedModel, Solution, Sources
 from multistage.core.errors import ConvergenceError
 from multistage.core.runtime import float64, to_numpy
 from multistage.sourcing.simulators import Logit, describe
@@ -30,18 +31,6 @@ def random_world(countries: int, stages: int, seed: int) -> tuple[Problem, np.nd
         composite_share=np.array(0.16),
         shape=np.array(4.12),
     )
-    settings = Settings(
-        stages=stages,
-        tie_upstream=True,
-        separate_costs=False,
-        importer_effects_non=False,
-        fixed={},
-        weights="identity",
-        home_shares=False,
-        cluster="pair",
-        method="scipy",
-        max_evaluations=300,
-    )
     problem = Problem(
         countries=tuple(f"C{number + 1}" for number in range(countries)),
         targets=targets,
@@ -50,7 +39,7 @@ def random_world(countries: int, stages: int, seed: int) -> tuple[Problem, np.nd
         covariates={},
         weights=np.ones((3, 1, 1)) - np.eye(countries),
         simulator=Logit(),
-        settings=settings,
+        settings=Settings.of(Options(stages=stages), "identity"),
     )
     layout, values = problem.specification.layout, np.zeros(len(problem.specification.names))
     values[layout.slopes[:, 0]] = 0.25
@@ -63,7 +52,7 @@ def random_world(countries: int, stages: int, seed: int) -> tuple[Problem, np.nd
 
 
 @float64
-def exact(problem: Problem, values: np.ndarray, sources: Sources) -> Fit:
+def exact(problem: Problem, values: np.ndarray, sources: Sources) -> FittedModel:
     """The fit that the model's own shares at ``values`` would get.
 
     They come from ``logit`` with eight times its default draws and half its default temperature, so that
@@ -81,7 +70,7 @@ def exact(problem: Problem, values: np.ndarray, sources: Sources) -> Fit:
     problem = dataclasses.replace(problem, targets=problem.targets._replace(flows=np.exp(log_shares)))
     nothing = np.zeros(len(values))
     solution = Solution(values, state, log_shares, np.asarray(fitted.wage_bill), nothing, nothing > 0)
-    return Fit(problem, solution, None, {"converged": True}, sources)
+    return FittedModel(problem, solution, None, {"converged": True}, sources)
 
 
 def noisy(problem: Problem, rng: np.random.Generator, noise: float, correlation: float) -> Problem:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimation.fitting import try_fit
 from estimation.inference.bootstrap import problem_fingerprint
-from estimation.inference.sandwich import CLUSTERS
 from estimation.jobs import Outputs, digest, run_jobs
+from estimation.options import CLUSTERS
 from estimation.problem.problem import Problem
-from estimation.refit import attempt, with_settings
-from estimation.results.fit import Fit, Sources, require_result
+from estimation.results import frames
+from estimation.results.fit import Fit, fitted_model
+from estimation.results.model import FittedModel, Sources
 from experiments.johnson_moxnes.known_economies import exact, noisy, random_world
 from multistage.core.checks import numbers, whole
 from multistage.core.errors import ConvergenceError, InputError, choose
@@ -130,13 +132,13 @@ def recover(
     problem, values, sources = _world(fit, countries, stages, seed)
     cluster = choose("cluster", cluster or problem.settings.cluster or "pair", CLUSTERS)
     simulator = as_simulator(simulator or problem.simulator, draws=draws)
-    problem = dataclasses.replace(with_settings(problem, cluster=cluster), simulator=simulator)
+    problem = dataclasses.replace(problem.with_settings(cluster=cluster), simulator=simulator)
     # The identity is taken before any simulation, whose last digits may differ between machines.
     identity = {"task": "recover", "world": digest(problem_fingerprint(problem), values), "noise": noise}
     identity |= {"correlation": correlation, "seed": seed}
     truth = exact(problem, values, sources)
     jobs = {
-        str(number): (truth._problem, sources, number, seed, noise, correlation) for number in range(count)
+        str(number): (truth.problem, sources, number, seed, noise, correlation) for number in range(count)
     }
     done = run_jobs(
         _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
@@ -149,7 +151,7 @@ def recover(
     size, depth = len(problem.countries), problem.settings.stages
     settings = identity | {
         "derived": fit is not None,
-        "world": "a random world" if fit is None else f"the fit to {sources.inputs['table']['name']}",
+        "world": "a random world" if fit is None else f"the fit to {sources.table}",
         "countries": size,
         "stages": depth,
         "replications": count,
@@ -169,16 +171,17 @@ def _world(
         return problem, values, Sources({}, [], None, [], "", {})
     if countries is not None or stages is not None:
         raise InputError("A fitted run brings its own countries and stages. Leave those out, or the run.")
-    problem = require_result(fit)._problem
+    model = fitted_model(fit)
+    problem = model.problem
     if problem.settings.weights == "two-step":  # each sample takes its own first step
         problem = dataclasses.replace(problem, weights=problem.used.astype(float))
-    return problem, fit._solution.values, fit._sources
+    return problem, model.solution.values, model.sources
 
 
-def _quantities(fit: Fit) -> pd.DataFrame:
+def _quantities(fit: FittedModel) -> pd.DataFrame:
     """The free parameters, then the median and the mean trade cost."""
-    averages = fit.headline.iloc[-2:].rename_axis("parameter").reset_index().assign(country="")
-    rows = pd.concat([fit.parameters, averages], ignore_index=True)
+    averages = frames.headline(fit).iloc[-2:].rename_axis("parameter").reset_index().assign(country="")
+    rows = pd.concat([frames.parameters(fit), averages], ignore_index=True)
     return rows[rows["status"] != "fixed"]
 
 
@@ -188,7 +191,7 @@ def _job(
     rng = np.random.default_rng([seed, number, 1])
     simulator = dataclasses.replace(problem.simulator, seed=int(rng.integers(2**32)))
     sample = dataclasses.replace(noisy(problem, rng, noise, correlation), simulator=simulator)
-    fit = attempt(sample, sources, two_step=problem.settings.weights == "two-step")
+    fit = try_fit(sample, sources)
     if fit is None or not fit.converged:
         return {}
     return {name: column.to_numpy() for name, column in _quantities(fit)[_COLUMNS].items()}

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation.jobs import digest
-from estimation.results.files import load
-from estimation.results.fit import Fit
+from estimation.results.fit import Fit, load
 from multistage.core.errors import InputError
 from multistage.core.runtime import AnyArray
 from multistage.models.johnson_moxnes.economy import Economy, primitives

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from estimation.results.fit import fitted_model
 from experiments.derived import Derived
 from experiments.johnson_moxnes.source import Source, open_economy
 from multistage.core.errors import InputError
@@ -63,7 +64,7 @@ def remove_comparative_advantage(
         after = after_change(before, before.economy._replace(log_technology=level))
     arrays = {"advantage": technology[-2] - technology[0]}
     if fitted.fit:
-        arrays["data"] = final_share_of_exports(fitted.fit._problem.targets.flows)
+        arrays["data"] = final_share_of_exports(fitted_model(fitted.fit).problem.targets.flows)
     arrays |= {"model": _in_model(before), "equalised": _in_model(after)}
     about = {**fitted.record, "balanced": bool(balanced)}
     return StageAdvantage(arrays, about)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import jinja2
 
-from estimation.results.fit import Fit
+from estimation.results.fit import Fit, fitted_model
 from experiments.derived import Derived
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.source import FittedEconomy, open_economy
@@ -92,9 +92,9 @@ def report(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    table = fit._sources.inputs["table"]["name"]
+    table = fitted_model(fit).sources.table
     html = pages.get_template("report.html.jinja").render(
-        table=table, sections=sections, notes=notes, versions=fit._sources.versions
+        table=table, sections=sections, notes=notes, versions=fitted_model(fit).sources.versions
     )
     count = sum(len(found) for _, found in sections.values())
     contents = {"Table": str(table), "Sections": ", ".join(sections), "Figures": f"{count}, in {FILES[0]}"}

@@ -31,6 +31,7 @@ class Leontief:
         value_added_share: Value added per unit of output [country, industry]; one where idle.
         idle: Whether the industry is idle [country, industry].
         notes: What a user should know about the table's oddities.
+        warnings: Those of the notes that make figures unreliable.
 
     Raises:
         InputError: If the system is singular.
@@ -52,7 +53,17 @@ class Leontief:
         self._per_output = np.divide(1, self.output, out=np.zeros_like(self.output), where=~self.idle)
         self.value_added_share = np.where(self.idle, 1, self.value_added * self._per_output)
         self._factorise()
-        self.notes = self._oddities()
+        self.warnings = self._note(
+            "Some industries use up more than they make, or buy negative inputs, so that the tiers of "
+            "suppliers do not add up. Distrust the figures of these",
+            self.downstreamness() < 1 - 1e-9,
+        )
+        negative = "Industries with negative value added are kept, so a share can be negative"
+        self.notes = (
+            *self._note("Industries without positive output are left out", self.idle),
+            *self._note(negative, self.value_added_share < -_SINGULAR),
+            *self.warnings,
+        )
 
     def coefficients(self) -> np.ndarray:
         """``A``: inputs per unit of output [source, industry, destination, using industry]."""
@@ -158,17 +169,5 @@ class Leontief:
         solution, _ = lapack.dgetrs(self._factors, self._pivots, columns, trans=int(not transposed))
         return solution.reshape(array.shape)
 
-    def _oddities(self) -> tuple[str, ...]:
-        found = {
-            "Industries without positive output are left out": self.idle,
-            "Industries with negative value added are kept, so a share can be negative": (
-                self.value_added_share < -_SINGULAR
-            ),
-            "Some industries use up more than they make, or buy negative inputs, so that the tiers of "
-            "suppliers do not add up. Distrust the figures of these": self.downstreamness() < 1 - 1e-9,
-        }
-        return tuple(
-            f"{text} ({chosen.sum()}): {listing(self.names(chosen))}."
-            for text, chosen in found.items()
-            if chosen.any()
-        )
+    def _note(self, text: str, chosen: np.ndarray) -> tuple[str, ...]:
+        return (f"{text} ({chosen.sum()}): {listing(self.names(chosen))}.",) if chosen.any() else ()

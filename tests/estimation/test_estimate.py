@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import estimation
 import multistage
+from estimation.results.fit import fitted_model
 from estimation.search.minimise import evaluate
 from multistage import ConvergenceError, InputError
 
@@ -51,7 +52,7 @@ def test_recovers_the_parameters_behind_counted_flows(known_world):
 
 
 def test_gradient_through_the_fixed_point_matches_finite_differences(example_fit, x64):
-    problem, solution = example_fit._problem, example_fit._solution
+    problem, solution = fitted_model(example_fit).problem, fitted_model(example_fit).solution
     rng = np.random.default_rng(0)
     values = solution.values + 0.05 * rng.normal(size=len(solution.values))
 

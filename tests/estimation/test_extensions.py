@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import estimation
+from estimation.results.fit import fitted_model
 from multistage import InputError
 from tests import oracles
 from tests.estimation.twins import one_stage_fit, world_with
@@ -83,10 +84,10 @@ def test_fixed_parameters_stay_and_the_rest_adjust():
 
 def test_covariates_come_from_the_distance_file():
     base = one_stage_fit()
-    near = base._problem.distances < 2500
+    near = fitted_model(base).problem.distances < 2500
     ends = pd.MultiIndex.from_product([base.countries] * 2, names=["iso_o", "iso_d"])
     pairs = pd.DataFrame(
-        {"dist": base._problem.distances.ravel(), "contig": 1 * near.ravel()}, ends
+        {"dist": fitted_model(base).problem.distances.ravel(), "contig": 1 * near.ravel()}, ends
     ).reset_index()
     fit = estimation.estimate(stages=1, distances=pairs, covariates=["border"])
     assert_allclose(fit.objective, estimation.estimate(stages=1, covariates={"x": near}).objective)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import estimation
 import multistage
 from estimation.inference.bootstrap import cluster_weights, fingerprint, replicate
-from estimation.refit import with_settings
+from estimation.results.fit import fitted_model
 from multistage import ConvergenceError, InputError
 from tests.estimation.twins import one_stage_fit
 
@@ -37,7 +37,7 @@ def test_bootstrap_errors_are_near_the_sandwich():
     row = result.headline.loc["distance_elasticity"].iloc[:4].to_numpy(float)
     assert_allclose(row, [fit.distance_elasticity, draws.std(), *draws.quantile([0.025, 0.975])])
     means = [
-        fit._problem.economy(x).trade_costs[0][~np.eye(20, dtype=bool)].mean()
+        fitted_model(fit).problem.economy(x).trade_costs[0][~np.eye(20, dtype=bool)].mean()
         for x in result.replications.to_numpy()
     ]
     assert result.headline["upper"]["mean_trade_cost"] == pytest.approx(np.quantile(means, 0.975), rel=1e-4)
@@ -54,8 +54,9 @@ def test_weights_follow_the_clusters():
 
 
 def test_a_replication_is_the_same_after_saving_and_pickling(small_fit, tmp_path):
-    travelled = pickle.loads(pickle.dumps(estimation.load(small_fit.save(tmp_path / "run"))))
-    assert fingerprint(travelled) == fingerprint(small_fit) != fingerprint(one_stage_fit())
+    small_fit, loaded = fitted_model(small_fit), estimation.load(small_fit.save(tmp_path / "run"))
+    travelled = fitted_model(pickle.loads(pickle.dumps(loaded)))
+    assert fingerprint(travelled) == fingerprint(small_fit) != fingerprint(fitted_model(one_stage_fit()))
     first = replicate(small_fit, 3, 0)
     assert_array_equal(replicate(travelled, 3, 0), first)
     assert not any(np.array_equal(replicate(small_fit, *other), first) for other in ((4, 0), (3, 1)))
@@ -82,11 +83,12 @@ def test_the_bootstrap_gives_no_interval_to_what_is_not_identified():
 
 
 def test_failures_are_not_dropped_in_silence(small_fit):
-    hurried = dataclasses.replace(small_fit, _problem=with_settings(small_fit._problem, max_evaluations=1))
-    assert replicate(hurried, 0, 0) is None
-    hurried = dataclasses.replace(
-        one_stage_fit(), _problem=with_settings(one_stage_fit()._problem, max_evaluations=1)
-    )
+    def hurry(fit):
+        model = fitted_model(fit)
+        return dataclasses.replace(model, problem=model.problem.with_settings(max_evaluations=1))
+
+    assert replicate(hurry(small_fit), 0, 0) is None
+    hurried = estimation.Fit(hurry(one_stage_fit()))
     with pytest.raises(ConvergenceError, match="of 2 replications did not converge"):
         estimation.bootstrap(hurried, 2)
     with pytest.raises(ConvergenceError, match="None of the 1 starts") as caught:
@@ -108,7 +110,7 @@ def test_starts_agree_on_a_well_behaved_problem():
 
 def test_a_lower_minimum_is_reported_and_saved(tmp_path):
     fit, worse = one_stage_fit(), estimation.estimate(stages=1, fixed={"distance_elasticity": 0.4})
-    stuck = dataclasses.replace(fit, _solution=worse._solution, _search=worse._search)
+    stuck = estimation.Fit(dataclasses.replace(fitted_model(worse), problem=fitted_model(fit).problem))
     result = estimation.multistart(stuck, 1)
     assert not result.agree
     assert "1 found a LOWER minimum" in repr(result)
@@ -128,7 +130,8 @@ def test_a_comparison_prefers_the_true_number_of_stages(known_world, small_fit, 
         for rows in (fit.shares.query("weight > 0") for fit in result.fits.values())
     ]
     assert one["gap_std_error"] == pytest.approx((misfit[0] - misfit[1]).sem() * 15)
-    assert fingerprint(estimation.load(result.save(tmp_path / "out") / two["run"])) == fingerprint(small_fit)
+    saved = estimation.load(result.save(tmp_path / "out") / two["run"])
+    assert fingerprint(fitted_model(saved)) == fingerprint(fitted_model(small_fit))
 
 
 def test_many_tables_resume_and_equal_their_own_estimates(tmp_path):

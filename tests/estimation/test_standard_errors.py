@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.sandwich_covariance import cov_cluster_2groups
 
 import estimation
-from estimation.inference import standard_errors
-from estimation.inference.sandwich import clusters, jackknife, two_way
-from estimation.refit import attempt
+from estimation.covariance import standard_errors
+from estimation.covariance.sandwich import clusters, jackknife, two_way
+from estimation.fitting import fit_problem
+from estimation.results.fit import fitted_model
 from tests.estimation.twins import KAPPA, OneStage, one_stage_fit, world_with
 
 
@@ -95,12 +96,15 @@ def test_weighted_errors_and_sensitivity_match_that_model():
 @pytest.mark.slow
 def test_sensitivity_predicts_the_move_after_a_change_in_the_data(known_world):
     fit = estimation.estimate(known_world.table, distances=known_world.distances, standard_errors=False)
-    targets = fit._problem.targets
+    targets = fitted_model(fit).problem.targets
     flows = targets.shares.copy()
     flows[1, [2, 4], 4] += np.array([1, -1]) * flows[1, 2, 4] * np.expm1(0.02)
-    moved = attempt(dataclasses.replace(fit._problem, targets=targets._replace(flows=flows)), fit._sources)
+    moved = fit_problem(
+        dataclasses.replace(fitted_model(fit).problem, targets=targets._replace(flows=flows)),
+        fitted_model(fit).sources,
+    )
     predicted = 0.02 * fit.sensitivity.loc["inputs", "C2", "C4"]
-    change = moved.parameters["estimate"] - fit.parameters["estimate"]
+    change = moved.solution.values - fit.parameters["estimate"]
     assert_allclose(change, predicted, atol=0.03 * predicted.abs().max())
     assert predicted.abs().max() > 1e-3
     assert "log_technology_1:C2" in predicted.index
@@ -134,7 +138,7 @@ def with_covariate(values):
 
 def test_a_covariate_that_repeats_distance_is_flagged_but_the_costs_are_not():
     base = one_stage_fit()
-    fit = with_covariate(base._problem.specification.layout.regressors[0, 0])
+    fit = with_covariate(fitted_model(base).problem.specification.layout.regressors[0, 0])
     rows = fit.headline
     assert set(rows["status"][["distance_elasticity", "cost_extra"]]) == {"not identified"}
     assert rows.loc["cost_extra", ["std_error", "lower", "upper"]].isna().all()

@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 import estimation
 import multistage
+from estimation.results.fit import fitted_model
 from tests import oracles
 
 KAPPA = 4.12
@@ -30,7 +31,7 @@ class OneStage:
         self.count, self.calibration = count, fit.calibration
         self.data = np.log(fit.shares["data"].to_numpy()).reshape(3, count, count)
         self.foreign = ~np.eye(count, dtype=bool)
-        self.log_distance = np.log(fit._problem.distances)
+        self.log_distance = np.log(fitted_model(fit).problem.distances)
         self.weights = np.broadcast_to(self.foreign if weights is None else weights, self.data.shape) * 1.0
         self.used = self.weights > 0
         start = np.r_[0.2, 0.2, np.ones(count + 1), np.zeros(2 * count - 2)]

@@ -4,6 +4,7 @@ import pytest
 
 import estimation
 import experiments
+from estimation.results.fit import fitted_model
 from multistage import InputError
 from tests import oracles
 
@@ -32,14 +33,16 @@ def test_delta_bands_equal_finite_differences_of_whole_experiments(fit):
 
     found = outcomes(fit, bands="delta")
     names = [name.removesuffix("_std_error") for name in found.index if name.endswith("_std_error")]
-    values = fit._solution.values
+    values = fitted_model(fit).solution.values
 
     def change(directions):
-        moved = [outcomes(fit._problem.economy(values + 1e-4 * step))[names] for step in directions]
+        moved = [
+            outcomes(fitted_model(fit).problem.economy(values + 1e-4 * step))[names] for step in directions
+        ]
         return (np.array(moved, float).reshape(-1, len(names)) - found[names].to_numpy(float)) / 1e-4
 
     errors = found[[f"{name}_std_error" for name in names]].to_numpy(float)
-    np.testing.assert_allclose(errors, fit._uncertainty.std_error(change), rtol=0.05)
+    np.testing.assert_allclose(errors, fitted_model(fit).uncertainty.std_error(change), rtol=0.05)
     assert len(names) == 14
     assert errors[0] == pytest.approx(1.2 * fit.headline["std_error"]["mean_trade_cost"], rel=1e-6)
 

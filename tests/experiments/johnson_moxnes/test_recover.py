@@ -4,14 +4,14 @@ from numpy.testing import assert_allclose
 
 import experiments
 import multistage
-from estimation.results.fit import Sources
+from estimation.results.model import Sources
 from experiments.johnson_moxnes.known_economies import exact, noisy, random_world
 from multistage import InputError
 from tests.estimation.twins import one_stage_fit
 
 
 def test_errors_have_the_stated_size_and_correlation():
-    truth = exact(*random_world(20, 1, 0), Sources({}, [], None, [], "", {}))._problem
+    truth = exact(*random_world(20, 1, 0), Sources({}, [], None, [], "", {})).problem
     rng, (i, j) = np.random.default_rng(0), np.triu_indices(20, 1)
     samples = np.array([noisy(truth, rng, 0.4, 0.7).targets.shares for _ in range(30)]) / truth.targets.shares
     errors = np.log([samples[:, 0, i, j], samples[:, 0, j, i], samples[:, 2, i, j]]).reshape(3, -1)

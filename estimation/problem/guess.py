@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from estimation.problem.specification import Layout
+from estimation.problem.specification import ParameterLayout
 from estimation.problem.targets import Targets
 
 
 def gravity_guess(
-    targets: Targets, layout: Layout, used: np.ndarray, log_wage: np.ndarray
+    targets: Targets, layout: ParameterLayout, used: np.ndarray, log_wage: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Parameters and a state from middling costs and each exporter's mean log share."""
     theta, kappa, beta = targets.input_share, targets.shape, targets.composite_share

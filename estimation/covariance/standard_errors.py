@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from estimation.inference.sandwich import clusters, jackknife, two_way
-from estimation.inference.uncertainty import Uncertainty
+from estimation.covariance.sandwich import clusters, jackknife, two_way
+from estimation.covariance.uncertainty import Uncertainty
 from estimation.problem.problem import Problem
-from estimation.search.minimise import Point, evaluate
+from estimation.search.minimise import Evaluation, evaluate
 from estimation.search.start import linearise
 from multistage.core.errors import ConvergenceError
 from multistage.sourcing.simulators import Logit
@@ -73,7 +73,7 @@ def _noise(problem: Problem, objective: float, jacobian: np.ndarray) -> np.ndarr
     return np.sqrt(max(objective / weights.sum(), 1e-16) * weighted / plain)
 
 
-def measure_uncertainty(problem: Problem, point: Point, cluster: str) -> Uncertainty:
+def measure_uncertainty(problem: Problem, point: Evaluation, cluster: str) -> Uncertainty:
     """The uncertainty of the estimate at ``point``, given which constraints bind there."""
     arrays, state = problem.arrays, np.asarray(point.fitted.state)
     local = near_solution(problem, point.values, state, point.objective)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-CLUSTERS = ("pair", "plain", "two-way")
 _LONE = 0.9  # one cluster's share of the information about a direction
 
 

@@ -1,0 +1,1 @@
+"""The covariance of the estimate: the sandwich, simulation error and unidentified directions."""
