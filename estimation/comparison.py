@@ -137,10 +137,9 @@ def compare(
     for (label, table), year in zip(labelled.items(), each_year, strict=True):
         table = table if isinstance(table, WorldTable) else read_table(table, year=year)
         for count in counts:
+            arguments: dict[str, Any] = options | {"stages": count, "year": year}
             try:
-                problems[label, count] = build_problem(
-                    Options(table, **options | {"stages": count, "year": year})
-                )
+                problems[label, count] = build_problem(Options(table, **arguments))
                 problems[label, count][0].constraints()  # checks the fixed values
             except InputError as error:
                 raise InputError(f"{label}, stages {count}: {error}") from None
