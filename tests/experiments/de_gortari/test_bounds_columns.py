@@ -41,6 +41,11 @@ def networks(result, row, names):
     }
 
 
+def us_part_of_imports(shares):
+    """In the final sales of Mexico's first industry to the US."""
+    return shares[0, 7, 2:4].sum() / shares[0, 7, 2:].sum()
+
+
 def test_shares_by_source_and_industry(tmp_path):
     result = experiments.bounds.value_added(
         TABLE, exporter="MEX", importer="USA", source="CHN,USA", by_industry=True, order=2, customs=CUSTOMS
@@ -60,6 +65,25 @@ def test_shares_by_source_and_industry(tmp_path):
             expected.append(labels | {"final_sales": sales} | figures | flags)
     for found in (result.bounds, saved(result, tmp_path)["value_added_bounds"]):
         assert_rows(found, expected, ["source", "industry"], atol=1e-8)
+    # The most from China is as little from the US as the default slack allows.
+    assert us_part_of_imports(literal.dense(result.network("upper", 1))) == pytest.approx(0.6 - 0.05)
+
+
+def test_chosen_industries_and_merged_tables():
+    row = experiments.bounds.value_added(TABLE, industries="s1", order=2).bounds.iloc[0]
+    sales = TABLE.final[0, 1, 1].sum()
+    share = 100 * absorbed(TABLE, roundabout(TABLE))[1, 0, 1, 1] / sales
+    assert row[["final_sales", "roundabout"]].tolist() == pytest.approx([sales, share])
+
+    table, into = literal.open_table(1, 4, 2), np.eye(3)[[0, 1, 2, 2]]
+    blocks = [into.T @ block.sum(axis=(1, 3)) @ into for block in (table.intermediate, table.final)]
+    by_hand = one_industry(*blocks, ["MEX", "USA", "ROW"])
+    columns = ["roundabout", *SIDES]
+    for figures in (
+        lambda table, **merging: experiments.bounds.value_added(table, order=2, **merging).bounds[columns],
+        lambda table, **merging: experiments.bounds.autarky(table, **merging).gains[columns],
+    ):
+        np.testing.assert_allclose(figures(table, keep="MEX,USA", merge="all"), figures(by_hand), atol=1e-8)
 
 
 def test_a_balance(tmp_path):
@@ -213,11 +237,9 @@ def shocks():
 
 def changes(shares, balanced):
     """Percent changes in the real wage and in real spending [country, 2]."""
-    deficits = np.zeros(3) if balanced else None
-    after, before = (
-        literal.hat_algebra(TABLE, shares, change, THETA, deficits)
-        for change in (shocks(), [0 * shock for shock in shocks()])
-    )
+    deficits, none = np.zeros(3) if balanced else None, [0 * shock for shock in shocks()]
+    after = literal.hat_algebra(TABLE, shares, shocks(), THETA, deficits)
+    before = literal.hat_algebra(TABLE, shares, none, THETA, deficits) if balanced else 0
     return 100 * np.expm1(after - before)
 
 
@@ -232,6 +254,7 @@ def test_a_scenario(options, tmp_path):
         np.ptp(shares.sum(axis=2), axis=1).max() for name, shares in dense.items() if name != "point"
     )
     assert (spread < 1e-9) == ("common_value_added" in options)
+    assert us_part_of_imports(dense["made_of_other_inputs"]) == pytest.approx(0.6 - 0.05)
     # A blend is kept only if it attains a bound, as the last of these five does.
     assert ("blend_5" in dense) == ("blends" in options)
     solved = {

@@ -122,7 +122,7 @@ def test_prices_and_quantities_are_an_equilibrium(files, fragmented):
         assert_no_profit(exports, price - abroad / c.trade_cost)
         assert_no_profit(imports, abroad * c.trade_cost - price)
         assert sum(exports / c.trade_cost) == pytest.approx(sum(imports * c.trade_cost)) != 0
-    assert 0 <= world.violation < 1e-8
+    assert 0 < world.violation < 1e-8  # rounding always leaves some
 
 
 @both
