@@ -235,30 +235,31 @@ def shocks():
     return costs, tariffs, productivity
 
 
-def changes(shares, balanced):
-    """Percent changes in the real wage and in real spending [country, 2]."""
-    deficits, none = np.zeros(3) if balanced else None, [0 * shock for shock in shocks()]
-    after = literal.hat_algebra(TABLE, shares, shocks(), THETA, deficits)
-    before = literal.hat_algebra(TABLE, shares, none, THETA, deficits) if balanced else 0
-    return 100 * np.expm1(after - before)
+def test_a_scenario_from_closed_deficits_with_common_value_added_shares():
+    result = experiments.bounds.counterfactual(
+        TABLE, SCENARIO, **POINT, **ELASTICITIES, balanced=True, common_value_added=True
+    )
+    shares = literal.dense(result.networks["made_of_own_value"])
+    np.testing.assert_allclose(shares.sum(axis=2), roundabout(TABLE).sum(axis=2), atol=1e-9)
+    after, before = (
+        literal.hat_algebra(TABLE, shares, change, THETA, np.zeros(3))
+        for change in (shocks(), [0 * shock for shock in shocks()])
+    )
+    found = result.outcomes.query("network == 'made_of_own_value'")[["real_wage", "real_spending"]]
+    np.testing.assert_allclose(found, 100 * np.expm1(after - before), atol=1e-7)
 
 
-@pytest.mark.parametrize("options", [{"blends": 5}, {"balanced": True, "common_value_added": True}])
-def test_a_scenario(options, tmp_path):
-    result = experiments.bounds.counterfactual(TABLE, SCENARIO, **POINT, **ELASTICITIES, **options)
+def test_a_scenario(tmp_path):
+    result = experiments.bounds.counterfactual(TABLE, SCENARIO, **POINT, **ELASTICITIES, blends=5)
     dense = {name: literal.dense(network) for name, network in result.networks.items()}
     point = experiments.bounds.value_added(TABLE, **POINT, order=2).network("point")
     np.testing.assert_allclose(dense["point"], literal.dense(point), atol=1e-12)
     assert max(literal.equation_6(TABLE, shares) for shares in dense.values()) < 1e-8
-    spread = max(
-        np.ptp(shares.sum(axis=2), axis=1).max() for name, shares in dense.items() if name != "point"
-    )
-    assert (spread < 1e-9) == ("common_value_added" in options)
+    assert np.ptp(dense["made_of_own_value"][0].sum(axis=1)) > 0.1  # value-added shares vary by use
     assert us_part_of_imports(dense["made_of_other_inputs"]) == pytest.approx(0.6 - 0.05)
-    # A blend is kept only if it attains a bound, as the last of these five does.
-    assert ("blend_5" in dense) == ("blends" in options)
+    assert "blend_5" in dense  # a blend is kept only if it attains a bound
     solved = {
-        name: changes(shares, "balanced" in options)
+        name: 100 * np.expm1(literal.hat_algebra(TABLE, shares, shocks(), THETA))
         for name, shares in (dense | {"roundabout": roundabout(TABLE)}).items()
     }
     outcomes = [
@@ -278,7 +279,7 @@ def test_a_scenario(options, tmp_path):
             ranges.append(row | {"measure": measure, "country": country, "exact": False})
     files = saved(result, tmp_path)
     for found in (result.outcomes, files["counterfactual_outcomes"]):
-        assert found["network"].nunique() == 9 + options.get("blends", 0)
+        assert found["network"].nunique() == 9 + 5
         assert_rows(found[found["network"].isin(solved)], outcomes, ["network", "country"], atol=1e-7)
     for found in (result.bounds, files["counterfactual_bounds"]):
         assert_rows(found, ranges, ["measure", "country"], atol=1e-7)
