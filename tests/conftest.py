@@ -7,7 +7,7 @@ import pytest
 
 import estimation
 from experiments.cli import invoke
-from tests import oracles
+from tests import fit_oracles, oracles
 
 # The tests run on a GPU when there is one, and their processes must then share its memory.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
@@ -76,3 +76,13 @@ def wiod_fit(data, reference):
 @pytest.fixture(scope="session")
 def known_world():
     return oracles.counted_world()
+
+
+@pytest.fixture(scope="session")
+def noisy_world(known_world):
+    return fit_oracles.noisy_world(known_world)
+
+
+@pytest.fixture(scope="session")
+def noisy_fit(noisy_world):
+    return estimation.estimate(noisy_world.table, distances=noisy_world.distances, labor=noisy_world.labor)

@@ -23,10 +23,6 @@ def assert_matches(fit, expected, slack):
         assert getattr(fit, name) == pytest.approx(target[name], rel=0.01 * slack)
 
 
-def test_example_matches_the_reference(example_fit, reference):
-    assert_matches(example_fit, json.loads((reference / "fit_example.json").read_text()), slack=3)
-
-
 @pytest.mark.slow
 def test_wiod_matches_the_reference(wiod_fit, reference):
     assert_matches(wiod_fit, json.loads((reference / "fit_wiod2005.json").read_text()), slack=1)

@@ -42,6 +42,7 @@ def test_all_cost_extensions_and_shares_by_stage_recover_the_truth(known_world):
     assert_allclose([*fit.economy.input_share, fit.economy.composite_share], [*theta, 0.2])
     assert fit.distance_elasticity == found["distance_elasticity"]
     assert list(fit.trade_costs["sector"].unique()) == ["inputs", "final", "non_manufacturing"]
+    assert_allclose(fit.trade_costs["estimate"], costs[:, ~np.eye(6, dtype=bool)].ravel(), rtol=0.015)
 
 
 def test_cost_extensions_held_at_the_base_values_give_the_base_model(known_world):
@@ -148,6 +149,11 @@ def test_each_number_of_stages_recovers_the_truth(known_world, theta):
     assert_allclose(fit.economy.trade_costs, costs[:-1], rtol=0.015)
     assert_allclose(log_technology(fit), world.log_technology, atol=0.05)
     assert fit.economy.composite_share == pytest.approx(0.2)
+    means = np.exp(world.log_technology / fit.economy.shape)
+    names = [*(f"stage_{stage + 1}" for stage in range(len(theta))), "non_manufacturing"]
+    assert_allclose(fit.technology[names].T, means, rtol=0.015)
+    if len(theta) > 1:
+        assert_allclose(fit.technology["ratio"], means[-2] / means[0], rtol=0.025)
     assert any("share one technology" in note for note in fit.notes) == (len(theta) > 2)
 
 

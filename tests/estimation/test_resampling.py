@@ -114,6 +114,9 @@ def test_a_lower_minimum_is_reported_and_saved(tmp_path):
     result = estimation.multistart(stuck, 1)
     assert not result.agree
     assert "1 found a LOWER minimum" in repr(result)
+    gaps = (fit.parameters["estimate"] - stuck.parameters["estimate"]) / stuck.parameters["std_error"]
+    row = result.starts.loc[0, ["objective", "distance_elasticity", "distance"]].to_numpy(float)
+    assert_allclose(row, [fit.objective, fit.distance_elasticity, gaps.abs().max()], rtol=1e-3)
     assert estimation.load(result.save(tmp_path) / "best").objective == pytest.approx(fit.objective)
 
 

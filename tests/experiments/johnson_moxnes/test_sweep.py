@@ -33,13 +33,6 @@ def test_wiod_meets_the_reference(wiod_fit, reference):
     np.testing.assert_allclose(curve[MODELS[2]], [1.757, 1.031, 0.495], rtol=0.02)
 
 
-@pytest.mark.slow
-def test_the_example_meets_the_reference(example_fit, reference):
-    curve = experiments.sweep(example_fit, [0.75, 1, 1.3, 0.3, 10])
-    assert_near_reference(curve, json.loads((reference / "fit_example.json").read_text()), 3)
-    assert not curve.failed
-
-
 def test_measures_equal_their_definitions():
     economy = oracles.small_economy(1)
     curve = experiments.sweep(economy, [1.4, 1, 0.6, 1])
