@@ -22,7 +22,8 @@ class Uncertainty(NamedTuple):
         A quantity that mainly follows an unidentified direction gets NaN.
         """
         sampling = [_variance(change, *pair) for pair in zip(self.sampling, self.signs, strict=True)]
-        known = np.max(sampling, axis=0) + _variance(change, self.simulation)
+        # Rounding can take the variance of an exact fit below zero, where it would pass for unidentified.
+        known = np.max(sampling, axis=0, initial=0) + _variance(change, self.simulation)
         flat = _variance(change, self.flat)
         return np.where(flat > known + 1e-20, np.nan, np.sqrt(np.maximum(known + flat, 0)))
 
