@@ -1,6 +1,8 @@
-"""The two errors that the library raises on purpose, and the wording that they share."""
+"""The two errors and the warning that the library raises on purpose, and the wording that they share."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,6 +20,20 @@ class ConvergenceError(RuntimeError):
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+class MultistageWarning(UserWarning):
+    """A result was computed, but should not be taken at face value. Its ``warnings`` hold the same text."""
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Issue each text as a ``MultistageWarning``, at the line of the user's code that led to it."""
+    level, frame = 1, sys._getframe()
+    ours = ("multistage", "estimation", "experiments", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+        level, frame = level + 1, frame.f_back
+    for text in texts:
+        warnings.warn(text, MultistageWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

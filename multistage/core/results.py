@@ -1,40 +1,42 @@
 """What all results share: a summary that reads well in a terminal and a notebook, and a way to be saved."""
 
 import dataclasses
+import hashlib
 import html
 import importlib.metadata
 import platform
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from multistage.core.storage import PathLike, read_record, save_files
+from multistage.core.errors import InputError
+from multistage.core.packing import Arrays, fields_of, pack, storable, unpack
+from multistage.core.storage import PathLike, Saved, encode, read_json, read_record, save_files
 
 Progress = Callable[[str], None]  # takes a line of text on how the work is going
 
 
 @dataclasses.dataclass(frozen=True)
 class Summary:
-    """A title, a few facts, tables under captions, and notes."""
+    """A title, a few facts, tables under captions, and notes. Warnings come before all but the title."""
 
     title: str
     facts: Mapping[str, str] = dataclasses.field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def text(self) -> str:
         """For a terminal."""
         width = max(map(len, self.facts), default=0)
-        parts = [f"{self.title}\n{'=' * len(self.title)}"]
+        parts = [f"{self.title}\n{'=' * len(self.title)}", _wrapped("Warning", self.warnings)]
         parts.append("\n".join(f"{name:<{width}}  {value}" for name, value in self.facts.items()))
         for caption, table in self.tables.items():
             parts.append(f"{caption}\n{_flat(table).to_string(**_FORMAT)}")
-        parts.append(
-            "\n".join(textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in self.notes)
-        )
+        parts.append(_wrapped("Note", self.notes))
         return "\n\n".join(part for part in parts if part)
 
     def html(self) -> str:
@@ -44,10 +46,15 @@ class Summary:
         rows = "".join(
             f"<tr><th {left}>{e(k)}</th><td {left}>{e(v)}</td></tr>" for k, v in self.facts.items()
         )
-        parts = [f"<h3>{e(self.title)}</h3>", f"<table>{rows}</table>"]
+        warnings = (f'<p class="warning"><strong>Warning:</strong> {e(text)}</p>' for text in self.warnings)
+        parts = [f"<h3>{e(self.title)}</h3>", *warnings, f"<table>{rows}</table>"]
         for caption, table in self.tables.items():
             parts.append(f"<h4>{e(caption)}</h4>{_flat(table).to_html(border=0, **_FORMAT)}")
         return "\n".join([*parts, *(f"<p>Note: {e(note)}</p>" for note in self.notes)])
+
+
+def _wrapped(kind: str, texts: Sequence[str]) -> str:
+    return "\n".join(textwrap.fill(f"{kind}: {text}", 100, subsequent_indent="  ") for text in texts)
 
 
 def _number(value: float) -> str:
@@ -61,47 +68,132 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(drop=not any(table.index.names))
 
 
+class _NoTexts:
+    """An empty list, which a subclass may replace by a property or by a field that has no default."""
+
+    def __get__(self, instance: Any, owner: type) -> list[str]:
+        if instance is None:
+            raise AttributeError
+        return []
+
+
 class Printable:
-    """Prints as its ``_summary``. A dataclass that derives from it needs ``repr=False``."""
+    """Prints as its ``_summary``, under its ``warnings``. A dataclass that derives needs ``repr=False``."""
+
+    warnings: Any = _NoTexts()  # why the numbers should not be taken at face value
 
     def _summary(self) -> Summary:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return summary_of(self).text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return summary_of(self).html()
+
+
+def summary_of(result: Printable) -> Summary:
+    """What ``result`` prints. A note that is also a warning is shown once."""
+    summary = result._summary()
+    warnings = list(dict.fromkeys([*result.warnings, *summary.warnings]))
+    notes = [note for note in summary.notes if note not in warnings]
+    return dataclasses.replace(summary, notes=notes, warnings=warnings)
 
 
 class Result(Printable):
-    """A result that is saved as its ``_files`` and a record, ``<_kind>.json``, which lists them."""
+    """A frozen dataclass that can be saved in a folder and loaded again.
+
+    ``<_kind>.npz`` holds its fields, ``_files`` are there to be read, and the record ``<_kind>.json`` lists
+    them all. The fields' names are part of the format: a field may be added if it has a default.
+    """
 
     _kind: ClassVar[str]
-    _format_version: ClassVar[int] = 1
+    _archive: ClassVar[str] = "{kind}.npz"
+    _checksum_key: ClassVar[str] = "arrays_sha256"
+    _format_version: ClassVar[int] = 2
+
+    notes: Any = _NoTexts()  # what was assumed, changed or left out
+
+    def __init_subclass__(cls) -> None:
+        storable(cls)
 
     def _files(self) -> dict[str, Any]:
         """Contents by file name, as ``storage.encode`` takes them."""
         raise NotImplementedError
 
     def _record(self) -> dict[str, Any]:
-        """Settings, diagnostics and notes."""
-        raise NotImplementedError
+        """Settings and diagnostics, for people to read. ``"derived": True`` ties it to the run beside it."""
+        return {}
+
+    def _pack(self) -> tuple[dict[str, Any], Arrays]:
+        """The record and the arrays, from which ``_unpack`` makes the result again."""
+        return self._record(), pack(fields_of(self))
+
+    @classmethod
+    def _unpack(cls, record: dict[str, Any], arrays: Arrays) -> Self:
+        return cls._from_fields(**unpack(arrays))
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        """The result, from the files of an earlier format."""
+        raise ValueError(f"there is no format {saved.record['format_version']}")
+
+    @classmethod
+    def _from_fields(cls, **given: Any) -> Self:
+        """A result that may lack fields, which its files did not hold. To ask for one is then an error."""
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        required = [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]
+        result = cls(**dict.fromkeys(required) | given)
+        for name in set(required) - set(given):
+            del vars(result)[name]
+        return result
+
+    if not TYPE_CHECKING:  # or type checkers would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in getattr(type(self), "__dataclass_fields__", ()):
+                raise InputError(
+                    f"The files that this {type(self).__name__} was loaded from do not hold its "
+                    f"`{name.lstrip('_')}`. Compute the result again."
+                )
+            return object.__getattribute__(self, name)
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the result in ``folder``, and return it. Only ``force`` replaces an earlier result."""
         return save_result(self, folder, force)
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Self:
+        """Open the result that ``save`` or the command line wrote in ``folder``."""
+        path, name = Path(folder).expanduser(), f"{cls._kind}.json"
+        path = path.parent if path.name == name else path
+        saved = Saved(path, read_json(path / name, cls._format_version))
+        try:
+            if saved.record["format_version"] < cls._format_version:
+                return cls._upgrade(saved)
+            archive = cls._archive.format(kind=cls._kind)
+            return cls._unpack(saved.record, saved.arrays(archive, cls._checksum_key))
+        except InputError:
+            raise
+        except (OSError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The {cls._kind.replace('_', ' ')} in {path} is damaged ({error!r}). Restore it, or run "
+                "it again."
+            ) from None
 
 
 def save_result(
     result: Result, folder: PathLike, force: bool, extra: Mapping[str, Any] | None = None
 ) -> Path:
     """Save ``result`` together with ``extra`` files, such as figures."""
-    files = {**result._files(), **(extra or {})}
-    record = {"format_version": result._format_version, "versions": versions(), **result._record()}
-    name = f"{result._kind}.json"
+    own, arrays = result._pack()
+    packed, name = encode(".npz", arrays), f"{result._kind}.json"
+    files = {**result._files(), result._archive.format(kind=result._kind): packed, **(extra or {})}
+    record = {"format_version": result._format_version, "versions": versions()}
+    record |= {"warnings": result.warnings, "notes": result.notes, **own}
+    record |= {result._checksum_key: hashlib.sha256(packed).hexdigest(), "files": list(files)}
     earlier = read_record(Path(folder).expanduser() / name).get("files", ())
-    path = save_files(folder, {**files, name: {**record, "files": list(files)}}, force)
+    path = save_files(folder, {**files, name: record}, force)
     for file in path.iterdir():  # parts of the result that was replaced must not pass for parts of this one
         if file.name in earlier and file.name not in (*files, name) and file.is_file():
             file.unlink()

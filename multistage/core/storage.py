@@ -1,6 +1,7 @@
 """The one way to save a result: JSON, CSV, text and pickle-free ``.npz`` files in a folder."""
 
 import contextlib
+import dataclasses
 import hashlib
 import io
 import json
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from multistage.core.errors import InputError, listing
+from multistage.core.packing import TEXT
 
 PathLike = str | os.PathLike[str]
 
@@ -90,7 +92,7 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
         version = int(record["format_version"])
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give the folder of a saved run.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the folder of a saved result.") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not multistage's. Restore it, or run again.") from None
     if version > newest:
@@ -105,6 +107,39 @@ def read_arrays(path: Path, sha256: str, record: str) -> dict[str, np.ndarray]:
         raise ValueError(f"{path.name} is not the file that {record} describes")
     with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
         return dict(stored)
+
+
+@dataclasses.dataclass(frozen=True)
+class Saved:
+    """A result on disk: its folder and its record."""
+
+    folder: Path
+    record: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The record, less what every record has."""
+        return {k: v for k, v in self.record.items() if k not in ("format_version", "versions", "notes", "files")}
+
+    def arrays(self, name: str, checksum_key: str) -> dict[str, np.ndarray]:
+        """An ``.npz`` file; a ``ValueError`` unless it has the checksum that the record gives."""
+        return read_arrays(self.folder / name, self.record[checksum_key], "the record")
+
+    def table(self, name: str, labels: str = "") -> pd.DataFrame:
+        """``<name>.csv``. The columns that ``labels`` lists, with spaces between, stay text."""
+        path, text = self.folder / f"{name}.csv", labels.split()
+        blanks = {column: [""] for column in pd.read_csv(path, nrows=0) if column not in text}
+        options: dict[str, Any] = {"keep_default_na": False, "float_precision": "round_trip"}
+        frame = pd.read_csv(path, dtype=dict.fromkeys(text, TEXT), na_values=blanks, **options)
+        if len(frame) and not set(frame.select_dtypes(exclude=["number", "bool"])) <= set(text):
+            raise ValueError(f"{path.name} has text in the place of numbers")
+        for column in frame.columns.intersection(text):
+            frame[column] = frame[column].map(_from_text).astype(TEXT)
+        return frame.rename(columns=_from_text)
+
+
+def _from_text(cell: str) -> str:
+    return cell[1:] if cell and as_text(cell[1:]) == cell else cell
 
 
 def run_folder(run: PathLike) -> Path:
