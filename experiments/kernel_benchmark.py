@@ -4,7 +4,7 @@ import dataclasses
 import statistics
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from multistage.core.checks import whole
 from multistage.core.errors import InputError
 from multistage.core.results import Result, Summary
 from multistage.core.runtime import find_device, float64, on_device, to_numpy
+from multistage.core.storage import Saved
 from multistage.sourcing.conditions import Conditions, Kernel
 from multistage.sourcing.simulators import as_simulator, describe, kernel_for
 
@@ -39,7 +40,9 @@ class Benchmark(Result):
         """Whether every device gave the CPU's numbers, to 1e-9."""
         return bool((self.table["difference"] <= AGREEMENT).all())
 
-    def _notes(self) -> list[str]:
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the numbers should know."""
         if set(self.table["device"]) == {"cpu"}:
             return ["Only the CPU was timed. For an NVIDIA GPU, install this package with its cuda extra."]
         return [f"The devices {'agree' if self.agree else 'DO NOT AGREE'} to {AGREEMENT:g}."]
@@ -48,12 +51,14 @@ class Benchmark(Result):
         return {"benchmark.csv": self.table}
 
     def _record(self) -> dict[str, Any]:
-        return {"settings": self._facts, "agree": self.agree, "notes": self._notes()}
+        return {"settings": self._facts, "agree": self.agree}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        return cls(saved.table("benchmark", "device simulator task"), saved.record["settings"])
 
     def _summary(self) -> Summary:
-        return Summary(
-            "Benchmark", self._facts, {"Median times, after compilation": self.table}, self._notes()
-        )
+        return Summary("Benchmark", self._facts, {"Median times, after compilation": self.table}, self.notes)
 
 
 @float64

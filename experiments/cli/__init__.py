@@ -4,11 +4,13 @@ import gc
 import importlib
 import os
 import sys
+import warnings
+from typing import Any
 
 import platformdirs
 import typer
 
-from multistage.core.errors import ConvergenceError, InputError
+from multistage.core.errors import ConvergenceError, InputError, MultistageWarning
 
 app = typer.Typer(
     help="Estimate and simulate multistage trade models on world input-output tables.\n\n"
@@ -45,8 +47,19 @@ def _options(
 
 def invoke(arguments: list[str]) -> int:
     """Run one command and return its exit status: 0 done, 2 bad input, 3 not converged."""
+    shown, show_other = set[str](), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, MultistageWarning):
+            show_other(message, category, *place)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
     try:
-        app(arguments, prog_name="multistage")
+        with warnings.catch_warnings(action="always", category=MultistageWarning):
+            warnings.showwarning = show  # type: ignore[assignment]
+            app(arguments, prog_name="multistage")
     except SystemExit as done:
         return int(done.code or 0)
     except (InputError, ConvergenceError) as error:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, warn
 
 MODEL = "The multistage model"
 COMPANIONS = "Tables and companion methods"
@@ -61,6 +61,7 @@ def folder_for(out: Path | None) -> Path:
 
 def finish(result: Any, folder: Path) -> None:
     """Show a saved result, and say where it is."""
+    warn(getattr(result, "warnings", ()))
     print(f"{result}\n\nSaved in {folder}")
 
 

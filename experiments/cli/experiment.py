@@ -1,7 +1,6 @@
 """``multistage sweep``, ``counterfactual``, ``report`` and ``run``: what to do with a fit."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -41,7 +40,7 @@ def sweep(
     result, folder = _sweep(**locals())
     _finish(result, folder)
     if result.failed:
-        raise ConvergenceError(result._failure())
+        raise ConvergenceError("The sweep is incomplete.")
 
 
 def _sweep(
@@ -54,8 +53,7 @@ def _sweep(
     run = run_folder(run)
     common.check_out(out or run, FILES, force)
     options["scales"] = None if scales is None else common.number_list("--scales", scales)
-    with _running("sweep", run, out, scheduler, options) as running, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "No convergence")  # it is in the notes and the exit status
+    with _running("sweep", run, out, scheduler, options) as running:
         result = experiments.sweep(run, **options, **running)
         return result, result.save(out or run, force=force)
 
@@ -95,7 +93,7 @@ def counterfactual(
         result = experiments.counterfactual(run, **options, **running)
         folder = result.save(out or run, force=force)
     _finish(result, folder)
-    if not result._about["roundabout_converged"]:
+    if not result.settings["roundabout_converged"]:
         raise ConvergenceError("The roundabout model did not converge. The multistage results stand.")
 
 
@@ -124,18 +122,17 @@ def report(
     """
     page, folder = _report(run, device, out, force)
     common.finish(page, folder)
-    if page.notes:
-        raise ConvergenceError(" ".join(page.notes))
+    if not page.complete:
+        raise ConvergenceError("The report is incomplete.")
 
 
 def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any, Path]:
     from multistage.core.storage import run_folder
 
     run = run_folder(run)
-    with common.status("Opening the run") as show, warnings.catch_warnings():
+    with common.status("Opening the run") as show:
         from experiments.reports import run as page
 
-        warnings.filterwarnings("ignore", "No convergence")
         common.check_out(out or run, page.FILES, force)
         result = page.report(run, device=device, progress=show)
     return result, result.save(out or run, force=force)
@@ -175,8 +172,8 @@ def run(
     written = _report(folder, device, None, force)[0]
     common.finish(curve, folder)
     print(f"Open {folder / page.FILES[0]} for the figures.")
-    if written.notes:
-        raise ConvergenceError(" ".join(written.notes))
+    if not written.complete:
+        raise ConvergenceError("The report is incomplete.")
 
 
 def register(app: typer.Typer) -> None:

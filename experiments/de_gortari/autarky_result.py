@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from experiments.de_gortari.arguments import customs_facts, table_fact
 from multistage.accounting.bounds.network import Network
 from multistage.core.errors import choose, listing
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,7 +33,7 @@ class AutarkyBounds(Result):
     merged: Mapping[str, Sequence[str]]
     settings: Mapping[str, Any]
     notes: Sequence[str]
-    _networks: Mapping[str, Callable[[], Network]]
+    _networks: Mapping[str, Callable[[], Network]] = dataclasses.field(metadata={"saved": False})
 
     def network(self, column: str) -> Network:
         """The network that attains a column of ``gains``, for all countries at once."""
@@ -94,3 +95,15 @@ class AutarkyBounds(Result):
 
     def _record(self) -> dict[str, Any]:
         return {**self.settings, "notes": [*self._infinite(), *self.notes]}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        result = cls._from_fields(
+            gains=saved.table("autarky_bounds", "country"),
+            unbounded=saved.table("autarky_unbounded", "country column supplier user cause"),
+            merged=saved.record["table"]["merged_industries"],
+            settings=saved.settings,
+            notes=saved.record["notes"],
+        )
+        del saved.record["notes"][: len(result._infinite())]  # the record has those too
+        return result

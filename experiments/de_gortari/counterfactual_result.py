@@ -2,16 +2,18 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from experiments.de_gortari.arguments import customs_facts, table_fact
 from multistage.accounting.bounds.network import Network
-from multistage.accounting.bounds.network_file import network_arrays
+from multistage.accounting.bounds.network_file import load_networks, network_arrays, networks_from
 from multistage.core.errors import choose, listing
+from multistage.core.packing import Arrays, fields_of, pack, unpack
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 
 MEASURES = ("real_wage", "real_spending")
 _SHOWN = 10
@@ -30,10 +32,11 @@ class CounterfactualBounds(Result):
     """
 
     _kind = "counterfactual_bounds"
+    _archive = "counterfactual_networks.npz"
 
     bounds: pd.DataFrame
     outcomes: pd.DataFrame
-    networks: Mapping[str, Network]
+    networks: Mapping[str, Network] = dataclasses.field(metadata={"saved": False})
     settings: Mapping[str, Any]
     notes: Sequence[str]
 
@@ -70,11 +73,21 @@ class CounterfactualBounds(Result):
         return Summary(settings["name"], facts | customs_facts(settings["customs"]), tables, notes)
 
     def _files(self) -> dict[str, Any]:
-        return {
-            "counterfactual_bounds.csv": self.bounds,
-            "counterfactual_outcomes.csv": self.outcomes,
-            "counterfactual_networks.npz": network_arrays(self.networks),
-        }
+        return {"counterfactual_bounds.csv": self.bounds, "counterfactual_outcomes.csv": self.outcomes}
 
-    def _record(self) -> dict[str, Any]:
-        return {**self.settings, "notes": self.notes}
+    def _pack(self) -> tuple[dict[str, Any], Arrays]:
+        return dict(self.settings), pack(fields_of(self)) | network_arrays(self.networks)
+
+    @classmethod
+    def _unpack(cls, record: dict[str, Any], arrays: Arrays) -> Self:
+        return cls(**unpack(arrays), networks=networks_from(arrays))
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        return cls(
+            bounds=saved.table("counterfactual_bounds", "measure country lower_network upper_network"),
+            outcomes=saved.table("counterfactual_outcomes", "network country"),
+            networks=load_networks(saved.folder / cls._archive),
+            settings=saved.settings,
+            notes=saved.record["notes"],
+        )

@@ -2,17 +2,19 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from experiments.de_gortari.arguments import customs_facts, table_fact
 from multistage.accounting.bounds.network import Network
-from multistage.accounting.bounds.network_file import network_arrays
+from multistage.accounting.bounds.network_file import load_networks, network_arrays, networks_from
 from multistage.core.checks import whole
 from multistage.core.errors import choose
+from multistage.core.packing import Arrays, fields_of, pack, unpack
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 
 SIDES = ("lower", "upper")
 
@@ -28,11 +30,12 @@ class ValueAddedBounds(Result):
     """
 
     _kind = "value_added_bounds"
+    _archive = "value_added_networks.npz"
 
     bounds: pd.DataFrame
     settings: Mapping[str, Any]
     notes: Sequence[str]
-    _networks: Mapping[str, Network]
+    _networks: Mapping[str, Network] = dataclasses.field(metadata={"saved": False})
 
     def network(self, column: str, row: int = 0) -> Network:
         """The network behind ``lower``, ``upper``, ``roundabout``, ``point`` or ``model`` in a row."""
@@ -73,10 +76,21 @@ class ValueAddedBounds(Result):
         return Summary(self._title, facts | customs_facts(settings["customs"]), {unit: shown}, notes)
 
     def _files(self) -> dict[str, Any]:
-        return {
-            "value_added_bounds.csv": self.bounds,
-            "value_added_networks.npz": network_arrays(self._networks),
-        }
+        return {"value_added_bounds.csv": self.bounds}
 
-    def _record(self) -> dict[str, Any]:
-        return {**self.settings, "notes": self.notes}
+    def _pack(self) -> tuple[dict[str, Any], Arrays]:
+        return dict(self.settings), pack(fields_of(self)) | network_arrays(self._networks)
+
+    @classmethod
+    def _unpack(cls, record: dict[str, Any], arrays: Arrays) -> Self:
+        return cls(**unpack(arrays), _networks=networks_from(arrays))
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        labels = "source exporter industry importer country partner lower_order upper_order"
+        return cls(
+            bounds=saved.table("value_added_bounds", labels),
+            _networks=load_networks(saved.folder / cls._archive),
+            settings=saved.settings,
+            notes=saved.record["notes"],
+        )

@@ -15,7 +15,9 @@ def welfare(
     """The change in ``real_spending`` or ``real_wage`` in both models, where it is largest."""
     measure, table = choose("measure", measure, ["real_spending", "real_wage"]), result.welfare
     shown = table.loc[table[measure].abs().nlargest(whole("most", most, 1)).index].sort_values(measure)
-    title = result._about["name"] + f": the {len(shown)} most affected countries" * (len(shown) < len(table))
+    title = result.settings["name"] + f": the {len(shown)} most affected countries" * (
+        len(shown) < len(table)
+    )
     ax = styled(ax, f"Change in {measure.replace('_', ' ')}, percent", "", title)
     rows = np.arange(len(shown))
     ax.axvline(0, **GUIDE)

@@ -96,7 +96,7 @@ def _curves(sweep: Sweep, ax: Axes | None, title: str, ylabel: str, lines: Mappi
             ax.fill_between(costs, *ends, color=color, alpha=0.18, linewidth=0)
     if "elasticity_lower" in table:
         ax.fill_between([], np.array([]), color="0.5", alpha=0.25, linewidth=0, label="95% band")
-    ax.axvline(sweep._about["baseline_trade_cost"], **GUIDE, label="Baseline")
+    ax.axvline(sweep.settings["baseline_trade_cost"], **GUIDE, label="Baseline")
     if wide:
         ax.set_xscale("log")
         plain_log_axis(ax.xaxis)
@@ -105,5 +105,5 @@ def _curves(sweep: Sweep, ax: Axes | None, title: str, ylabel: str, lines: Mappi
 
 
 def _needs_chains(sweep: Sweep) -> None:
-    if sweep._about["stages"] == 1:
+    if sweep.settings["stages"] == 1:
         raise InputError("With one stage there are no chains to draw.")

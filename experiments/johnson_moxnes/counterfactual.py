@@ -12,7 +12,7 @@ from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.measures import exports_by_use, log_real_changes, measure, roundabout_record
 from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, warn
 from multistage.core.runtime import AnyArray, float64, on_device, to_numpy
 from multistage.core.storage import PathLike
 from multistage.models.changes import TOLERANCE
@@ -99,7 +99,9 @@ def counterfactual(
             local = functools.partial(_local, (before.root.x, after.root.x), shocks, floor)
             whole = functools.partial(_whole, **settings)
             arrays["bands"], about["bands"] = banding.around(arrays["welfare"], world, [local], whole)
-    return Counterfactual(arrays, about, (old, new))
+    result = Counterfactual(arrays, about, (old, new))
+    warn(result.warnings)
+    return result
 
 
 def _shocks(economy: Economy, plan: Scenario) -> Shocks:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from experiments.derived import Derived
+from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.bands import band_columns, band_notes
 from experiments.johnson_moxnes.measures import EXPORT_USES
 from experiments.labelled_rows import compared
@@ -20,11 +20,13 @@ FILES = (*(f"{name}.csv" for name in _TABLES), "counterfactual.npz", "counterfac
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Counterfactual(Derived):
+class Counterfactual(ComparativeStatics):
     """The result of ``counterfactual``. It prints as a summary. Changes are in percent."""
 
     _kind = "counterfactual"
-    _equilibria: tuple[Equilibrium, Equilibrium] | None = None
+    _equilibria: tuple[Equilibrium, Equilibrium] | None = dataclasses.field(
+        default=None, metadata={"saved": False}
+    )
 
     @property
     def before(self) -> Equilibrium:
@@ -96,19 +98,23 @@ class Counterfactual(Derived):
     @property
     def notes(self) -> list[str]:
         """What was assumed, left out or not solved."""
-        about, notes = self._about, []
+        about, notes = self.settings, []
         if about["costs_at_floor"]:
             notes.append(f"{about['costs_at_floor']:,} costs would fall below one, and are held there.")
-        if not about["roundabout_converged"]:
-            notes.append("The roundabout model did not converge, so its columns are empty.")
-        return notes + self._simulator_notes() + band_notes(about["bands"])
+        return notes + self.warnings + self._simulator_notes() + band_notes(about["bands"])
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    @property
+    def warnings(self) -> list[str]:
+        """Why some numbers should not be taken at face value."""
+        failed = not self.settings["roundabout_converged"]
+        return ["The roundabout model did not converge, so its columns are empty."] * failed
+
+    def _files(self) -> dict[str, pd.DataFrame]:
         names = _TABLES if "exports" in self._arrays else _TABLES[:3]
         return {f"{name}.csv": getattr(self, name) for name in names}
 
     def _summary(self) -> Summary:
-        about, sectors = self._about, self.sector_flows
+        about, sectors = self.settings, self.sector_flows
         facts = {f"Change {number}": text for number, text in enumerate(about["changes"], 1)}
         facts = facts or {"Changes": "none"}
         facts["Trade imbalances"] = "closed" if about["balanced"] else "held"

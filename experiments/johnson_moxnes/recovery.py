@@ -2,7 +2,7 @@
 
 import dataclasses
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from experiments.johnson_moxnes.known_economies import exact, noisy, random_worl
 from multistage.core.checks import numbers, whole
 from multistage.core.errors import ConvergenceError, InputError, choose
 from multistage.core.results import Progress, Result, Summary
-from multistage.core.storage import PathLike
+from multistage.core.storage import PathLike, Saved
 from multistage.sourcing.simulators import Simulator, as_simulator, describe
 
 FILES = ("recovery.csv", "recovery_parameters.csv", "recovery_replications.csv", "recovery.json")
@@ -62,7 +62,9 @@ class Recovery(Result):
         means = rows.groupby(keys, sort=False)[columns].mean()
         return means.assign(rmse=np.sqrt(means["rmse"]))
 
-    def _notes(self) -> list[str]:
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the numbers should know."""
         count = self._settings["replications"] - self.failed
         notes = [
             f"In {count} replications, chance alone moves one parameter's coverage by about "
@@ -81,13 +83,20 @@ class Recovery(Result):
             f"seed {given['seed']}",
         }
         caption = "Means over replications and countries; coverage is of 95% intervals"
-        return Summary("Recovery of known parameters", facts, {caption: self.summary}, self._notes())
+        return Summary("Recovery of known parameters", facts, {caption: self.summary}, self.notes)
 
     def _files(self) -> dict[str, Any]:
         return dict(zip(FILES, (self.summary, self.parameters, self.replications), strict=False))
 
     def _record(self) -> dict[str, Any]:
-        return {**self._settings, "failed": self.failed, "notes": self._notes()}
+        return {**self._settings, "failed": self.failed}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        settings = saved.settings
+        return cls(
+            saved.table("recovery_replications", "parameter country"), settings.pop("failed"), settings
+        )
 
 
 def recover(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.results.fit import fitted_model
-from experiments.derived import Derived
+from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.source import Source, open_economy
 from multistage.core.errors import InputError
 from multistage.core.results import Summary
@@ -14,7 +14,7 @@ from multistage.models.johnson_moxnes.equilibrium import after_change, solve_mar
 from multistage.models.johnson_moxnes.markets import flows_by_use
 
 
-class StageAdvantage(Derived):
+class StageAdvantage(ComparativeStatics):
     """The result of ``remove_comparative_advantage``. It prints as a summary."""
 
     _kind = "stage_advantage"
@@ -29,9 +29,11 @@ class StageAdvantage(Derived):
     @property
     def notes(self) -> list[str]:
         """What was assumed."""
-        return [f"Trade imbalances are {'closed' if self._about['balanced'] else 'held'} in both equilibria."]
+        return [
+            f"Trade imbalances are {'closed' if self.settings['balanced'] else 'held'} in both equilibria."
+        ]
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def _files(self) -> dict[str, pd.DataFrame]:
         return {"stage_advantage.csv": self.table}
 
     def _summary(self) -> Summary:

@@ -1,7 +1,6 @@
 """The sweep over trade costs: section 3 of Johnson and Moxnes."""
 
 import functools
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -14,7 +13,7 @@ from experiments.johnson_moxnes.source import Source, floored, open_economy, wit
 from experiments.johnson_moxnes.sweep_path import COLUMNS, at_scale, solve_path
 from experiments.johnson_moxnes.sweep_result import Sweep
 from multistage.core.checks import numbers
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, warn
 from multistage.core.runtime import AnyArray, float64, on_device
 from multistage.core.storage import PathLike
 from multistage.models.johnson_moxnes.clearing import Environment, clear
@@ -101,8 +100,7 @@ def sweep(
             whole = functools.partial(_whole, scales=factors.tolist(), **settings)
             arrays["bands"], about["bands"] = banding.around(arrays["values"], world, local, whole)
     result = Sweep(arrays, about)
-    if result.failed:
-        warnings.warn(result._failure(), stacklevel=3)
+    warn(result.warnings)
     return result
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from experiments.derived import Derived
+from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.bands import band_columns, band_notes
 from experiments.johnson_moxnes.measures import EXPORT_USES, KINDS, LOOSEST_GRAVITY, SMALLEST_ROUND_TRIP
 from experiments.johnson_moxnes.sweep_path import MODELS
@@ -22,7 +22,7 @@ FILES = (
 _FLOWS = ("all", "final", "inputs")
 
 
-class Sweep(Derived):
+class Sweep(ComparativeStatics):
     """The result of ``sweep``. It prints as a summary, and ``result[name]`` is a column of ``table``."""
 
     _kind = "sweep"
@@ -30,7 +30,7 @@ class Sweep(Derived):
     @property
     def table(self) -> pd.DataFrame:
         """One row a scale, in the order given; docs/experiments.md defines the columns."""
-        arrays, names = self._arrays, self._about["columns"]
+        arrays, names = self._arrays, self.settings["columns"]
         columns = {"scale": arrays["scales"], **dict(zip(names, arrays["values"].T, strict=True))}
         pairs = arrays["bilateral"][:, :, *np.triu_indices(len(self.countries), 1)]
         for kind, name in enumerate(KINDS):
@@ -94,7 +94,7 @@ class Sweep(Derived):
     @property
     def notes(self) -> list[str]:
         """What was assumed, left out or not solved."""
-        table, notes = self.table, [self._failure()] if self.failed else []
+        table, notes = self.table, self.warnings
         table = table[table["converged"]]
         if (floored := table["costs_at_floor"]).any():
             notes.append(f"Up to {floored.max():,} costs would fall below one, and are held there.")
@@ -112,12 +112,15 @@ class Sweep(Derived):
             )
         if table["absorbed"].isna().any():
             notes.append("With one stage, or an input share of zero, there are no chains to split by use.")
-        return notes + self._simulator_notes() + band_notes(self._about["bands"])
+        return notes + self._simulator_notes() + band_notes(self.settings["bands"])
 
-    def _failure(self) -> str:
+    @property
+    def warnings(self) -> list[str]:
+        """Why some numbers should not be taken at face value."""
         places = listing((f"{model} at scale {scale:g}" for scale, model in self.failed), 45)
-        cure = "Try scales nearer one" if self._about["balanced"] else "Close the trade imbalances"
-        return f"No convergence for {places}. Those values are empty, and the others stand. {cure}."
+        cure = "Try scales nearer one" if self.settings["balanced"] else "Close the trade imbalances"
+        text = f"No convergence for {places}. Those values are empty, and the others stand. {cure}."
+        return [text] if places else []
 
     def _row(self, scale: float) -> int:
         rows = np.flatnonzero(np.isclose(self._arrays["scales"], scale, rtol=1e-9, atol=0))
@@ -126,11 +129,11 @@ class Sweep(Derived):
             raise InputError(f"This sweep has no scale {scale:g}. Choose from {known}.")
         return int(rows[0])
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def _files(self) -> dict[str, pd.DataFrame]:
         return dict(zip(FILES, (self.table, self.pairs, self.quintiles, self.welfare), strict=False))
 
     def _summary(self) -> Summary:
-        table, about, stages = self.table, self._about, self._about["stages"]
+        table, about, stages = self.table, self.settings, self.settings["stages"]
         facts = {
             "Economy": f"{len(self.countries)} countries, {stages} stage{'s' * (stages > 1)}",
             "Trade imbalances": "closed" if about["balanced"] else "held",

@@ -53,6 +53,11 @@ def compare(accounts: Mapping[str, Accounts], pair: tuple[str, str]) -> tuple[di
     return {name: pd.DataFrame(rows[name], columns=columns) for name, columns in _COLUMNS.items()}, notes
 
 
+def no_comparisons() -> dict[str, pd.DataFrame]:
+    """The same frames for one table."""
+    return {name: pd.DataFrame([], columns=columns) for name, columns in _COLUMNS.items()}
+
+
 def one_spelling(countries: pd.Series) -> pd.Series:
     """Each country as it is first spelt: ROM in one release is ROU in the next."""
     first: dict[str, str] = {}

@@ -2,19 +2,28 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
-from experiments.los_timmer_de_vries.comparisons import MEASURES, one_spelling
-from experiments.los_timmer_de_vries.summary import summarise
+from experiments.los_timmer_de_vries.accounts import NO_DISTANCE, NO_FINAL_OUTPUT, NO_OUTPUT
+from experiments.los_timmer_de_vries.comparisons import MEASURES, no_comparisons, one_spelling
 from multistage.accounting.regions import OTHER, Regions
-from multistage.core.errors import InputError, choose
+from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 from multistage.tables.geography.countries import find_country, standard_code
 
 _GROUPS = {"product": ["industry"], "country": ["region", "country"], "region": ["region"], "world": []}
 _SHARES = [f"{name}_share" for name in ("domestic", *MEASURES)]
+_ACCOUNTS = ("chains", "distances", "exports", "industries", "countries", "left_out")
+_COMPARISONS = ("pairs", "slopes", "trends")
+_MOST_NOTES = 6
+_LEFT_OUT = {
+    NO_OUTPUT: "Industries with no output are left out",
+    NO_FINAL_OUTPUT: "Chains with no final output are left out",
+    NO_DISTANCE: "Chains to which some country adds no positive value have no distance",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -113,17 +122,106 @@ class ValueAdded(Result):
         return sums[list(shares["table"].unique())].rename_axis(columns=None)
 
     def _summary(self) -> Summary:
-        return summarise(self)
+        return _summarise(self)
 
     def _files(self) -> dict[str, Any]:
-        frames = {"value_added": self.shares}
-        for name in ("chains", "distances", "exports", "industries", "countries", "left_out"):
-            frames[name] = getattr(self, name)
+        frames = {"value_added": self.shares} | {name: getattr(self, name) for name in _ACCOUNTS}
         frames |= {f"by_{by}": self.averages(by) for by in ("product", "country", "region")}
         if self.between:
             frames |= {f"changes_by_{by}": self.changes(by) for by in ("product", "country", "region")}
-            frames |= {"pairs": self.pairs, "slopes": self.slopes, "trends": self.trends}
+            frames |= {name: getattr(self, name) for name in _COMPARISONS}
         return {f"{name}.csv": frame for name, frame in frames.items()}
 
     def _record(self) -> dict[str, Any]:
-        return {"tables": self.inputs, "between": self.between, "regions": self.regions, "notes": self.notes}
+        return {"tables": self.inputs, "between": self.between, "regions": self.regions}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        record, labels = (
+            saved.record,
+            "table country industry source origin destination region reason measure",
+        )
+        files = {name: name for name in _ACCOUNTS + _COMPARISONS * bool(record["between"])}
+        frames = {
+            name: saved.table(file, labels) for name, file in (files | {"shares": "value_added"}).items()
+        }
+        return cls._from_fields(
+            tables=tuple(record["tables"]),
+            between=record["between"] and tuple(record["between"]),
+            regions={region: tuple(members) for region, members in record["regions"].items()},
+            inputs=record["tables"],
+            notes=tuple(record["notes"]),
+            **(no_comparisons() if len(record["tables"]) == 1 else {}) | frames,
+        )
+
+
+def _summarise(result: ValueAdded) -> Summary:
+    """One table by country, or several by product and over time."""
+    facts = {
+        "Tables": listing(result.tables, 4),
+        "Chains": f"{len(result.chains):,}, of which {result.chains['in_sample'].sum():,} in the sample",
+        "Regions": listing(result.regions) or "none",
+    }
+    tables = {
+        "The sample: percent of final output by origin, and distance to complete fragmentation": _world(
+            result
+        )
+    }
+    if result.between:
+        facts["Compared"] = " with ".join(result.between)
+        changes = result.changes("product").set_index("industry")
+        columns = {"foreign_first": "first", "foreign_last": "last", "foreign_change": "change"}
+        columns |= {"regional_change": "of which regional", "global_change": "global"}
+        tables["Foreign share by product, percent"] = _percent(changes[list(columns)].rename(columns=columns))
+        tables["Last table's shares on the first's, through the origin"] = result.slopes
+    elif len(result.tables) == 1:
+        tables["By country: percent of the sample's final output, and of all gross exports"] = _countries(
+            result
+        )
+    notes = [*_left_out(result), *result.notes]
+    if len(notes) > _MOST_NOTES + 1:  # a long series has a note or two for every year
+        general = [note for note in notes if "negative value added" not in note]
+        if len(general) < len(notes):
+            notes = [
+                *general,
+                "Industries with negative value added are kept. `notes` and the JSON file name them.",
+            ]
+    return Summary("Value added in chains", facts, {k: v for k, v in tables.items() if len(v)}, notes)
+
+
+def _percent(frame: pd.DataFrame) -> pd.DataFrame:
+    named = frame.rename(columns=lambda name: name.removesuffix("_share"))
+    return named.map(lambda share: "-" if pd.isna(share) else f"{100 * share:z.1f}")
+
+
+def _world(result: ValueAdded) -> pd.DataFrame:
+    world = result.averages("world").set_index("table")
+    return _percent(world.filter(like="_share")).assign(distance=world["distance"])
+
+
+def _countries(result: ValueAdded) -> pd.DataFrame:
+    countries = result.countries.set_index("country")
+    shares = result.averages("country").set_index("country")[
+        ["foreign_share", "regional_share", "global_share"]
+    ]
+    exports = countries["gross_exports"].where(countries["gross_exports"] > 0)
+    ratios = pd.DataFrame(
+        {
+            "foreign content": countries["foreign_content"],
+            "value-added exports": countries["value_added_exports"],
+        }
+    ).div(exports, axis=0)
+    return _percent(shares.reindex(countries.index).join(ratios)).assign(
+        upstreamness=countries["upstreamness"]
+    )
+
+
+def _left_out(result: ValueAdded) -> list[str]:
+    notes = []
+    for reason, text in _LEFT_OUT.items():
+        rows = result.left_out[result.left_out["reason"] == reason]
+        if len(rows):
+            names = dict.fromkeys(rows["country"] + "_" + rows["industry"])
+            where = " over all tables" if len(result.tables) > 1 else ""
+            notes.append(f"{text} ({len(rows):,}{where}; see left_out): {listing(names, 4)}.")
+    return notes

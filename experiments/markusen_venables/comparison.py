@@ -1,7 +1,7 @@
 """One world, solved with and without fragmentation."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from experiments.markusen_venables.countries import Source, list_countries
 from multistage.core import checks
 from multistage.core.errors import listing
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 from multistage.models.markusen_venables.equilibrium import solve
 from multistage.models.markusen_venables.world import Shares
 
@@ -35,7 +36,13 @@ class Fragmentation(Result):
 
     def _record(self) -> dict[str, Any]:
         violation = self.world.violation.max()
-        return {"converged": True, "violation": violation, "settings": self.settings, "notes": self.notes}
+        return {"converged": True, "violation": violation, "settings": self.settings}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        labels = "country regime trade_regime affiliate"
+        tables = [saved.table(name, labels) for name in ("countries", "changes", "world")]
+        return cls(tables[0], tables[1], tables[2], saved.record["settings"], tuple(saved.record["notes"]))
 
     def _summary(self) -> Summary:
         welfare, trade = self.changes.welfare.dropna(), self.changes.trade_to_gdp.dropna()

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from experiments.markusen_venables.countries import PAPER_LABOR, CountryList, So
 from multistage.core import checks
 from multistage.core.errors import ConvergenceError, InputError, unknown
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 from multistage.models.markusen_venables.equilibrium import solve, take_prices
 from multistage.models.markusen_venables.world import Shares
 
@@ -36,7 +37,11 @@ class FragmentationSweep(Result):
 
     def _record(self) -> dict[str, Any]:
         violation = self.curves.violation.max()
-        return {"converged": True, "violation": violation, "settings": self.settings, "notes": self.notes}
+        return {"converged": True, "violation": violation, "settings": self.settings}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        return cls(saved.table("curves", "group"), saved.record["settings"], tuple(saved.record["notes"]))
 
     def _summary(self) -> Summary:
         tables = {}

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from multistage.accounting.leontief import Leontief
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, listing
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 from multistage.models.njike import autarky as model
 
 OPENNESS = (0.6, 0.77)
@@ -95,7 +96,21 @@ class Gains(Result):
         }
 
     def _record(self) -> dict[str, Any]:
-        return {**self.settings, "notes": self.notes}
+        return dict(self.settings)
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        return cls(
+            countries=saved.table("gains", "country"),
+            costs=saved.table("fragmentation_costs", "origin destination"),
+            left_out=saved.table("gains_left_out", "origin destination reason"),
+            settings={key: saved.record[key] for key in ("table", "input_elasticity", "final_elasticity")},
+            notes=tuple(saved.record["notes"]),
+        )
+
+    @classmethod
+    def _from_fields(cls, **given: Any) -> Self:
+        return given.get("autarky") or super()._from_fields(**given)  # a scenario's files hold the gains too
 
 
 def gains(

@@ -2,14 +2,18 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from experiments.njike.autarky import Gains, facts, hundredths
-from multistage.core.errors import listing
+from multistage.core.errors import InputError, listing
+from multistage.core.packing import Arrays, storable
 from multistage.core.results import Result, Summary
+from multistage.core.storage import Saved
 from multistage.tables.table import WorldTable
+
+storable(WorldTable)
 
 _HEADINGS = {
     "real_wage": "real wage",
@@ -61,3 +65,24 @@ class GainsCounterfactual(Result):
 
     def _record(self) -> dict[str, Any]:
         return {**self.settings, "notes": list(dict.fromkeys([*self.notes, *self.autarky.notes]))}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        cls._require_scenario(saved.record)
+        return cls._from_fields(
+            countries=saved.table("changes", "country"),
+            pairs=saved.table("changes_by_pair", "origin destination measure"),
+            autarky=Gains._upgrade(saved),
+            settings=saved.settings,
+            notes=tuple(saved.record["notes"]),
+        )
+
+    @classmethod
+    def _unpack(cls, record: dict[str, Any], arrays: Arrays) -> Self:
+        cls._require_scenario(record)
+        return super()._unpack(record, arrays)
+
+    @staticmethod
+    def _require_scenario(record: dict[str, Any]) -> None:
+        if "scenario" not in record:
+            raise InputError("These gains were saved without a scenario. Open them with Gains.load.")

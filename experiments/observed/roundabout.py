@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.derived import Derived
+from experiments.comparative_statics import ComparativeStatics
 from experiments.given_table import given_table, provenance
 from experiments.labelled_rows import compared
 from multistage.core.checks import numbers
@@ -20,7 +20,7 @@ from multistage.scenarios.files import read_scenario
 from multistage.scenarios.shocks import USES
 
 
-class Roundabout(Derived):
+class Roundabout(ComparativeStatics):
     """The result of ``roundabout``. It prints as a summary. Changes are in percent."""
 
     _kind = "roundabout"
@@ -34,23 +34,20 @@ class Roundabout(Derived):
     @property
     def flows(self) -> pd.DataFrame:
         """Sales before tariffs, by industry, use, exporter and importer."""
-        axes = {"industry": self._about["industries"], "use": USES}
+        axes = {"industry": self.settings["industries"], "use": USES}
         axes |= {"exporter": self.countries, "importer": self.countries}
         return long_frame(axes, compared(*self._arrays["flows"]))
 
     @property
     def notes(self) -> list[str]:
         """What was assumed or changed."""
-        return list(self._about["notes"])
+        return list(self.settings["notes"])
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def _files(self) -> dict[str, pd.DataFrame]:
         return {"roundabout_welfare.csv": self.welfare, "roundabout_flows.csv": self.flows}
 
-    def _record(self) -> dict[str, Any]:
-        return super()._record() | {"derived": False}  # it comes from a table, not from a run
-
     def _summary(self) -> Summary:
-        about = self._about
+        about = self.settings
         facts = {"Table": about["table"]["name"]}
         facts |= {f"Change {number}": text for number, text in enumerate(about["changes"], 1)}
         facts["Trade imbalances"] = "closed" if about["balanced"] else "held"

@@ -4,24 +4,24 @@ import dataclasses
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import jinja2
 
 from estimation.results.fit import Fit, fitted_model
-from experiments.derived import Derived
+from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.source import FittedEconomy, open_economy
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, remove_comparative_advantage
 from experiments.johnson_moxnes.sweep import sweep as run_sweep
 from experiments.johnson_moxnes.sweep_result import Sweep
 from experiments.reports import panels
-from multistage.core.errors import ConvergenceError, InputError
-from multistage.core.results import Result, Summary
-from multistage.core.storage import PathLike, run_folder
+from multistage.core.errors import ConvergenceError, InputError, warn
+from multistage.core.results import Result, Summary, summary_of
+from multistage.core.storage import PathLike, Saved, run_folder
 
 FILES = ("report.html", "report.json")
-D = TypeVar("D", bound=Derived)
+D = TypeVar("D", bound=ComparativeStatics)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -33,11 +33,25 @@ class Report(Result):
     notes: tuple[str, ...]
     _contents: dict[str, str]
 
+    @property
+    def complete(self) -> bool:
+        """Whether everything that the page should show was solved. ``notes`` says what was not."""
+        return not self.notes
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the page should not be taken at face value."""
+        return list(self.notes)
+
     def _files(self) -> dict[str, Any]:
         return {FILES[0]: self.html}
 
     def _record(self) -> dict[str, Any]:
-        return {"derived": True, "notes": self.notes}
+        return {"derived": True}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        return cls((saved.folder / FILES[0]).read_bytes().decode(), tuple(saved.record["notes"]), {})
 
     def _summary(self) -> Summary:
         return Summary("Report", self._contents, notes=self.notes)
@@ -67,11 +81,11 @@ def report(
     fit = fitted.fit
     counterfactual = _belonging(fitted, Counterfactual, counterfactual, folder)
     sweep = _belonging(fitted, Sweep, sweep, folder) or run_sweep(fit, device=device, progress=progress)
-    notes = [sweep._failure()] if sweep.failed else []
+    notes = list(sweep.warnings) if sweep.failed else []
     advantage: StageAdvantage | None = None
     try:
         if fitted.economy.stages > 1:
-            advantage = remove_comparative_advantage(fit, balanced=sweep._about["balanced"], device=device)
+            advantage = remove_comparative_advantage(fit, balanced=sweep.settings["balanced"], device=device)
     except ConvergenceError as error:
         notes.append(f"Figures 3 and 4 are left out. {error}")
 
@@ -81,12 +95,12 @@ def report(
     )
     diagnostics = diagnostics.rename(lambda name: name.replace("_", " "))
     sections = {
-        "Estimates": (fit._summary(), panels.of_fit(fit, advantage)),
+        "Estimates": (summary_of(fit), panels.of_fit(fit, advantage)),
         "Diagnostics": (Summary("Search and fit", diagnostics.to_dict()), []),
-        "Sweep": (sweep._summary(), panels.of_sweep(sweep)),
+        "Sweep": (summary_of(sweep), panels.of_sweep(sweep)),
     }
     if counterfactual:
-        sections["Counterfactual"] = (counterfactual._summary(), panels.of_counterfactual(counterfactual))
+        sections["Counterfactual"] = (summary_of(counterfactual), panels.of_counterfactual(counterfactual))
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("experiments.reports", "."),
         autoescape=True,
@@ -98,6 +112,7 @@ def report(
     )
     count = sum(len(found) for _, found in sections.values())
     contents = {"Table": str(table), "Sections": ", ".join(sections), "Figures": f"{count}, in {FILES[0]}"}
+    warn(notes)
     return Report(html, tuple(notes), contents)
 
 
@@ -109,6 +124,6 @@ def _belonging(fitted: FittedEconomy, kind: type[D], given: D | None, folder: Pa
         raise InputError(
             f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
         )
-    if given is not None and given._about["economy_sha256"] != fitted.record["economy_sha256"]:
+    if given is not None and given.settings["economy_sha256"] != fitted.record["economy_sha256"]:
         raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
     return given

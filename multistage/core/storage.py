@@ -92,7 +92,9 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
         version = int(record["format_version"])
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give the folder of a saved result.") from None
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give the folder of a saved result."
+        ) from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not multistage's. Restore it, or run again.") from None
     if version > newest:
@@ -119,7 +121,9 @@ class Saved:
     @property
     def settings(self) -> dict[str, Any]:
         """The record, less what every record has."""
-        return {k: v for k, v in self.record.items() if k not in ("format_version", "versions", "notes", "files")}
+        return {
+            k: v for k, v in self.record.items() if k not in ("format_version", "versions", "notes", "files")
+        }
 
     def arrays(self, name: str, checksum_key: str) -> dict[str, np.ndarray]:
         """An ``.npz`` file; a ``ValueError`` unless it has the checksum that the record gives."""

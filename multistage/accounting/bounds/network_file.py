@@ -44,24 +44,29 @@ def load_networks(path: PathLike) -> dict[str, Network]:
                 raise InputError(
                     f"{path} has format version {version}, newer than {FORMAT_VERSION}. Upgrade multistage."
                 )
-            labels = {field: file[field].tolist() for field in ("name", "countries", "industries")}
-            table = WorldTable(
-                **labels,
-                intermediate=file["intermediate"],
-                final=file["final"],
-                manufacturing=file["manufacturing"].tolist() or None,
-            )
-            links = Links(table)
-            return {
-                name: _network(links, *(file[f"{number}_{part}"] for part in _PARTS))
-                for number, name in enumerate(file["names"].tolist())
-            }
+            return networks_from(file)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give a *_networks.npz file.") from None
     except (ValueError, KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         raise InputError(f"{path} is damaged, or holds no networks. Restore it, or run again.") from None
+
+
+def networks_from(file: Mapping[str, np.ndarray]) -> dict[str, Network]:
+    """The networks that ``network_arrays`` was given."""
+    labels = {field: file[field].tolist() for field in ("name", "countries", "industries")}
+    table = WorldTable(
+        **labels,
+        intermediate=file["intermediate"],
+        final=file["final"],
+        manufacturing=file["manufacturing"].tolist() or None,
+    )
+    links = Links(table)
+    return {
+        name: _network(links, *(file[f"{number}_{part}"] for part in _PARTS))
+        for number, name in enumerate(file["names"].tolist())
+    }
 
 
 def _network(

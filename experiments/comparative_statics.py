@@ -1,0 +1,38 @@
+"""What the comparisons of equilibria share: their numbers are arrays, from which they make their tables."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+
+from multistage.core.results import Result
+from multistage.core.storage import Saved
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ComparativeStatics(Result):
+    """A comparison of equilibria. ``settings`` says, in JSON values, what was solved and how."""
+
+    _arrays: dict[str, np.ndarray]
+    settings: dict[str, Any]
+
+    @property
+    def countries(self) -> tuple[str, ...]:
+        """The economy's countries."""
+        return tuple(self.settings["countries"])
+
+    def _simulator_notes(self) -> list[str]:
+        simulator = self.settings["simulator"]
+        if simulator["name"] != "paper":
+            return []
+        return [
+            f"The paper simulator cannot see shares below about 1 in {simulator['draws']:,}. Smaller "
+            "flows, and their elasticities, are artefacts that grow with costs: check them with logit."
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        return {"derived": "economy_sha256" in self.settings, "settings": self.settings}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        return cls(saved.arrays(f"{cls._kind}.npz", "arrays_sha256"), saved.record["settings"])
