@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from estimation.results.model import Sources
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, listing, unknown
 from multistage.core.results import Progress, Result, Summary
-from multistage.core.storage import PathLike, check_destination
+from multistage.core.storage import PathLike, Saved, check_destination
 from multistage.tables.readers.read import example_table, read_table
 from multistage.tables.table import WorldTable
 
@@ -35,6 +35,7 @@ _NUMBERS = [
     *(name + part for name in _HEADLINE for part in ("", "_std_error")),
     *(f"rms_{flow}" for flow in FLOWS),
 ]
+_WHOLE_NUMBERS = dict.fromkeys(["year", "moments", "parameters"], "Int64")
 
 Table = WorldTable | PathLike
 
@@ -53,7 +54,9 @@ class Comparison(Result):
     fits: dict[tuple[str, int], Fit]
     _kind = "comparison"
 
-    def _notes(self) -> list[str]:
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the numbers should know."""
         notes = []
         if len(failed := self.estimates[~self.estimates["converged"]]):
             names = listing(f"{row.table} with {row.stages} stages" for row in failed.itertuples())
@@ -77,13 +80,21 @@ class Comparison(Result):
         table = self.estimates.rename(columns={"distance_elasticity_std_error": "std_error"})[shown]
         table = table.drop(columns=["year"] if table["year"].isna().all() else [])
         facts = {"Fits": f"{len(self.fits)} converged of {len(table)}"}
-        return Summary("Comparison of fits", facts, {"Estimates": table}, self._notes())
+        return Summary("Comparison of fits", facts, {"Estimates": table}, self.notes)
 
     def _files(self) -> dict[str, Any]:
         return {"comparison.csv": self.estimates}
 
     def _record(self) -> dict[str, Any]:
-        return {"converged": bool(self.estimates["converged"].all()), "notes": self._notes()}
+        return {"converged": bool(self.estimates["converged"].all())}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        estimates = (
+            saved.table("comparison", "table run").astype(_WHOLE_NUMBERS).replace({"run": {"": np.nan}})
+        )
+        done = estimates[estimates["converged"]][["table", "stages", "run"]].to_numpy()
+        return cls(estimates, {(label, stages): load(saved.folder / run) for label, stages, run in done})
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the table in ``folder``, and each fit as a run in a subfolder."""
@@ -160,10 +171,9 @@ def compare(
         for (label, count), (_, sources) in problems.items()
     ]
     columns = ["table", "year", "stages", "converged", *_NUMBERS, "run"]
-    whole_numbers = dict.fromkeys(["year", "moments", "parameters"], "Int64")
-    result = Comparison(pd.DataFrame(rows, columns=columns).astype(whole_numbers), fits)
+    result = Comparison(pd.DataFrame(rows, columns=columns).astype(_WHOLE_NUMBERS), fits)
     if len(fits) < len(problems):
-        raise ConvergenceError(result._notes()[0], result)
+        raise ConvergenceError(result.notes[0], result)
     return result
 
 

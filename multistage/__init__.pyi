@@ -36,6 +36,7 @@ from experiments import value_added as value_added
 from multistage import accounting as accounting
 from multistage.core.errors import ConvergenceError as ConvergenceError
 from multistage.core.errors import InputError as InputError
+from multistage.core.errors import MultistageWarning as MultistageWarning
 from multistage.models.johnson_moxnes.economy import Economy as Economy
 from multistage.models.johnson_moxnes.equilibrium import Elasticities as Elasticities
 from multistage.models.johnson_moxnes.equilibrium import Equilibrium as Equilibrium

@@ -2,7 +2,7 @@
 
 import dataclasses
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from estimation.results.model import FittedModel
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress, Result, Summary
-from multistage.core.storage import PathLike
+from multistage.core.storage import PathLike, Saved
 from multistage.sourcing.distribution import as_array
 from multistage.sourcing.simulators import describe
 
@@ -41,11 +41,13 @@ class Bootstrap(Result):
     trade_costs: pd.DataFrame
     replications: pd.DataFrame
     failed: int
-    _fit: FittedModel
-    _seed: int
+    _settings: dict[str, Any]
+    _sandwich: pd.Series | None = None
     _kind = "bootstrap"
 
-    def _notes(self) -> list[str]:
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the numbers should know."""
         notes = []
         if self.failed:
             notes.append(f"{self.failed} replications did not converge, and are left out.")
@@ -56,30 +58,36 @@ class Bootstrap(Result):
         return notes
 
     def _summary(self) -> Summary:
-        table = self.headline
-        if self._fit.uncertainty is not None:
-            table = table.assign(sandwich_std_error=frames.headline(self._fit)["std_error"])
+        table, settings = self.headline, self._settings
+        if self._sandwich is not None:
+            table = table.assign(sandwich_std_error=self._sandwich)
         facts = {
-            "Table": self._fit.sources.table,
+            "Table": settings.get("table", "not recorded"),
             "Replications": f"{len(self.replications)} converged of {len(self.replications) + self.failed}, "
-            f"seed {self._seed}",
-            "Each has": f"fresh draws, and random weights by {_UNITS[_cluster(self._fit)]}",
+            f"seed {settings['seed']}",
+            "Each has": f"fresh draws, and random weights by {_UNITS[settings['cluster']]}",
         }
-        return Summary("Bootstrap", facts, {"Trade costs, with 95% intervals": table}, self._notes())
+        return Summary("Bootstrap", facts, {"Trade costs, with 95% intervals": table}, self.notes)
 
     def _files(self) -> dict[str, Any]:
         return {f"bootstrap_{name}.csv": getattr(self, name) for name in _TABLES}
 
     def _record(self) -> dict[str, Any]:
-        return {
-            "derived": True,
-            "fit": fingerprint(self._fit),
-            "replications": len(self.replications) + self.failed,
-            "failed": self.failed,
-            "seed": self._seed,
-            "cluster": _cluster(self._fit),
-            "notes": self._notes(),
-        }
+        count = len(self.replications) + self.failed
+        return {"derived": True, **self._settings, "replications": count, "failed": self.failed}
+
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        labels = "quantity parameter country sector exporter importer status"
+        tables = {name: saved.table(f"bootstrap_{name}", labels) for name in _TABLES}
+        for name, index in (
+            ("headline", "quantity"),
+            ("technology", "country"),
+            ("replications", "replication"),
+        ):
+            tables[name] = tables[name].set_index(index)
+        settings = {key: saved.record[key] for key in ("fit", "seed", "cluster")}
+        return cls._from_fields(**tables, failed=saved.record["failed"], _settings=settings)
 
 
 def bootstrap(
@@ -131,8 +139,13 @@ def bootstrap(
             draws, pd.Index(list(kept), name="replication"), model.problem.specification.labels
         ),
         failed=count - len(kept),
-        _fit=model,
-        _seed=seed,
+        _settings={
+            "fit": fingerprint(model),
+            "table": model.sources.table,
+            "seed": seed,
+            "cluster": _cluster(model),
+        },
+        _sandwich=fit.headline["std_error"] if model.uncertainty else None,
     )
 
 

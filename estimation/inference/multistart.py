@@ -3,7 +3,7 @@
 import dataclasses
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from estimation.search.minimise import TOLERANCES
 from multistage.core.checks import numbers, whole
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress, Result, Summary
-from multistage.core.storage import PathLike
+from multistage.core.storage import PathLike, Saved, read_record
 
 FILES = ("multistart.csv", "multistart.json", "best")
 # The curvature at a far point preconditions badly, so a search renews it after this many evaluations.
@@ -37,7 +37,6 @@ class Multistart(Result):
 
     starts: pd.DataFrame
     best: Fit
-    _fit: Fit
     _settings: dict[str, Any]
     _kind = "multistart"
 
@@ -45,6 +44,17 @@ class Multistart(Result):
     def agree(self) -> bool:
         """Whether every start converged to the fit's estimate."""
         return bool((self.starts["outcome"] == "same").all())
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the numbers should know."""
+        return [
+            "Use the lowest minimum in place of the fit: it is `best`, and is saved in best/."
+        ] * self._improved
+
+    @property
+    def _improved(self) -> bool:
+        return bool((self.starts["outcome"] == "lower").any())
 
     def _verdict(self) -> str:
         counts = self.starts["outcome"].value_counts()
@@ -60,14 +70,17 @@ class Multistart(Result):
         return f"Of {len(self.starts)} starts, {', '.join(parts)}."
 
     def _summary(self) -> Summary:
-        facts = {
-            "Fit": f"{fitted_model(self._fit).sources.table}; objective {self._fit.objective:,.3f}",
+        facts = (
+            {"Fit": "{table}; objective {objective:,.3f}".format(**self._settings)}
+            if "table" in self._settings
+            else {}
+        )
+        facts |= {
             "Starts": f"spread {self._settings['spread']:g}, seed {self._settings['seed']}",
             "Verdict": self._verdict(),
         }
-        notes = ["Use the lowest minimum in place of the fit: it is `best`, and is saved in best/."]
         table = {"Each search; distance from the fit is in standard errors": self.starts}
-        return Summary("Multistart", facts, table, notes if self.best is not self._fit else [])
+        return Summary("Multistart", facts, table, self.notes)
 
     def _files(self) -> dict[str, Any]:
         return {"multistart.csv": self.starts}
@@ -75,10 +88,22 @@ class Multistart(Result):
     def _record(self) -> dict[str, Any]:
         return {"derived": True, **self._settings, "agree": self.agree, "verdict": self._verdict()}
 
+    @classmethod
+    def _upgrade(cls, saved: Saved) -> Self:
+        starts = saved.table("multistart", "outcome").set_index("start")
+        settings = {key: saved.record[key] for key in ("task", "fit", "spread", "seed")}
+        found = {"starts": starts, "_settings": settings}
+        if (starts["outcome"] == "lower").any():
+            found["best"] = Fit.load(saved.folder / "best")
+        elif read_record(saved.folder / "run.json").get("converged"):
+            fit = Fit.load(saved.folder)
+            found |= {"best": fit} if fingerprint(fitted_model(fit)) == settings["fit"] else {}
+        return cls._from_fields(**found)
+
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the result in ``folder``, and a lower minimum, if there is one, as the run ``best`` in it."""
         path = super().save(folder, force=force)
-        if self.best is not self._fit:
+        if self._improved:
             self.best.save(path / "best", force=force)
         return path
 
@@ -122,7 +147,7 @@ def multistart(
     if len(lower := table[table["outcome"] == "lower"]):
         values = done[str(lower["objective"].idxmin())]["values"]
         best = converged_fit(fit_problem(model.problem, model.sources, start=values, direct=True))
-    result = Multistart(table, best, fit, identity)
+    result = Multistart(table, best, identity | {"table": model.sources.table, "objective": fit.objective})
     if (table["outcome"] == "not converged").all():
         raise ConvergenceError(
             f"None of the {count} starts converged. Lower --spread, or estimate with a higher "

@@ -3,30 +3,32 @@
 import dataclasses
 import functools
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from estimation.covariance.standard_errors import sensitivity
 from estimation.results import frames
-from estimation.results.files import read_fit, save_fit
+from estimation.results.files import TABLES, from_files, set_aside_derived, to_files
 from estimation.results.model import FittedModel
 from estimation.results.summary import fit_notes, summarise
 from multistage.core.errors import ConvergenceError, InputError
-from multistage.core.results import Printable, Summary
+from multistage.core.packing import Arrays
+from multistage.core.results import Result, Summary
 from multistage.core.runtime import float64
-from multistage.core.storage import PathLike
+from multistage.core.storage import PathLike, read_record
 from multistage.models.johnson_moxnes.economy import Economy
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Fit(Printable):
+class Fit(Result):
     """An estimated model, from ``estimate`` or ``load``. It prints as a summary.
 
     Intervals are at 95%. A standard error that would mislead is NaN, and ``status`` says why.
     """
 
     _model: FittedModel
+    _kind, _archive, _checksum_key, _format_version = "run", "fit.npz", "fit_sha256", 1
 
     @property
     def countries(self) -> tuple[str, ...]:
@@ -137,7 +139,34 @@ class Fit(Printable):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the run in ``folder``, and return it. An earlier run is replaced only with ``force``."""
-        return save_fit(self._model, folder, force)
+        earlier = read_record(Path(folder).expanduser() / "run.json")
+        if force and earlier.get("converged") and not self.converged:
+            raise InputError(f"{folder} holds a converged run, which an unfinished one does not replace.")
+        path = super().save(folder, force=force)
+        if earlier:
+            set_aside_derived(path)
+        return path
+
+    @classmethod
+    def load(cls, folder: PathLike, *, allow_unconverged: bool = False) -> Self:
+        """Open a saved run, as ``estimation.load`` does."""
+        fit = super().load(folder)
+        if not (fit.converged or allow_unconverged):
+            raise ConvergenceError(
+                f"The search in {folder} did not converge, so it is not a result. Estimate again.", fit
+            )
+        return fit
+
+    def _files(self) -> dict[str, Any]:
+        # An unfinished search gets no tables, which could be mistaken for results.
+        return {f"{name}.csv": getattr(self, name) for name in TABLES if self.converged}
+
+    def _pack(self) -> tuple[dict[str, Any], Arrays]:
+        return to_files(self._model)
+
+    @classmethod
+    def _unpack(cls, record: dict[str, Any], arrays: Arrays) -> Self:
+        return cls(from_files(record, arrays))
 
     def _summary(self) -> Summary:
         return summarise(self._model)
@@ -159,9 +188,4 @@ def load(folder: PathLike, *, allow_unconverged: bool = False) -> Fit:
 
     A search that did not converge raises ``ConvergenceError``, unless ``allow_unconverged``.
     """
-    fit = Fit(read_fit(folder))
-    if not (fit.converged or allow_unconverged):
-        raise ConvergenceError(
-            f"The search in {folder} did not converge, so it is not a result. Estimate again.", fit
-        )
-    return fit
+    return Fit.load(folder, allow_unconverged=allow_unconverged)

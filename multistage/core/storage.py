@@ -102,15 +102,6 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
     return record
 
 
-def read_arrays(path: Path, sha256: str, record: str) -> dict[str, np.ndarray]:
-    """The arrays of an ``.npz`` file; a ``ValueError`` unless it has the checksum that ``record`` gives."""
-    packed = path.read_bytes()
-    if hashlib.sha256(packed).hexdigest() != sha256:
-        raise ValueError(f"{path.name} is not the file that {record} describes")
-    with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
-        return dict(stored)
-
-
 @dataclasses.dataclass(frozen=True)
 class Saved:
     """A result on disk: its folder and its record."""
@@ -127,18 +118,23 @@ class Saved:
 
     def arrays(self, name: str, checksum_key: str) -> dict[str, np.ndarray]:
         """An ``.npz`` file; a ``ValueError`` unless it has the checksum that the record gives."""
-        return read_arrays(self.folder / name, self.record[checksum_key], "the record")
+        packed = (self.folder / name).read_bytes()
+        if hashlib.sha256(packed).hexdigest() != self.record[checksum_key]:
+            raise ValueError(f"{name} is not the file that the record describes")
+        with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
+            return dict(stored)
 
     def table(self, name: str, labels: str = "") -> pd.DataFrame:
         """``<name>.csv``. The columns that ``labels`` lists, with spaces between, stay text."""
-        path, text = self.folder / f"{name}.csv", labels.split()
-        blanks = {column: [""] for column in pd.read_csv(path, nrows=0) if column not in text}
-        options: dict[str, Any] = {"keep_default_na": False, "float_precision": "round_trip"}
-        frame = pd.read_csv(path, dtype=dict.fromkeys(text, TEXT), na_values=blanks, **options)
-        if len(frame) and not set(frame.select_dtypes(exclude=["number", "bool"])) <= set(text):
-            raise ValueError(f"{path.name} has text in the place of numbers")
-        for column in frame.columns.intersection(text):
-            frame[column] = frame[column].map(_from_text).astype(TEXT)
+        frame = pd.read_csv(self.folder / f"{name}.csv", dtype=TEXT, na_filter=False)
+        for column, cells in frame.items():
+            if column in labels.split():
+                frame[column] = cells.map(_from_text).astype(TEXT)
+            elif len(cells) and cells.isin(["True", "False"]).all():
+                frame[column] = cells == "True"
+            else:  # through Python's own parser, which gives back the last digit too
+                kind = int if len(cells) and cells.str.fullmatch(r"-?\d+").all() else float
+                frame[column] = cells.replace("", "nan").to_numpy(object).astype(kind)
         return frame.rename(columns=_from_text)
 
 
