@@ -93,7 +93,7 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         version = int(record["format_version"])
     except OSError as error:
         raise InputError(
-            f"Cannot read {path}: {error.strerror}. Give the folder of a saved result."
+            f"Cannot read {path}: {error.strerror}. Give the folder of a saved {path.stem}."
         ) from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not multistage's. Restore it, or run again.") from None
