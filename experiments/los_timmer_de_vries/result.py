@@ -180,12 +180,7 @@ def _summarise(result: ValueAdded) -> Summary:
         )
     notes = [*_left_out(result), *result.notes]
     if len(notes) > _MOST_NOTES + 1:  # a long series has a note or two for every year
-        general = [note for note in notes if "negative value added" not in note]
-        if len(general) < len(notes):
-            notes = [
-                *general,
-                "Industries with negative value added are kept. `notes` and the JSON file name them.",
-            ]
+        notes[_MOST_NOTES:] = [f"`notes` and the JSON file hold {len(notes) - _MOST_NOTES} more notes."]
     return Summary("Value added in chains", facts, {k: v for k, v in tables.items() if len(v)}, notes)
 
 

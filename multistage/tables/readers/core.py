@@ -9,7 +9,7 @@ from multistage.core.errors import InputError, listing
 from multistage.tables.formats.notation import is_number, not_a_number
 from multistage.tables.labels import ACCOUNT, ACCOUNT_HINT, OUTPUT, WORLD, Label, item_key
 from multistage.tables.readers.arrange import Arrangement, arrange
-from multistage.tables.readers.grid import Grid, Options
+from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.publishers import final_names, mend_labels
 from multistage.tables.readers.totals import without_totals
 from multistage.tables.table import WorldTable
@@ -27,7 +27,7 @@ class Flows(NamedTuple):
     blanks: dict[int, np.ndarray]  # the blank columns of each row of the grid that has some
 
 
-def build_table(grid: Grid, options: Options, checksum: str | None = None) -> WorldTable:
+def build_table(grid: Grid, options: ReadOptions, checksum: str | None = None) -> WorldTable:
     """The table in ``grid``."""
     mend_labels(grid)
     try:
@@ -124,7 +124,7 @@ def _stated_output(
 
 
 def _check_blanks(
-    grid: Grid, found: Arrangement, flows: Flows, adds_up: np.ndarray | None, options: Options
+    grid: Grid, found: Arrangement, flows: Flows, adds_up: np.ndarray | None, options: ReadOptions
 ) -> None:
     """A blank is zero if the rows add up that way, or if blanks are how the table writes all its zeros."""
     if not flows.blanks:

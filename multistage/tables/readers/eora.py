@@ -14,7 +14,7 @@ from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.files import File, open_file
 from multistage.tables.formats.sheets import Sheet
 from multistage.tables.labels import Label, pair_label
-from multistage.tables.readers.grid import Grid, Options
+from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.numbers import Numbers
 
 _MATRIX = re.compile(r"(?!(?:.*/)?labels_)(.*)_(?:T|FD|VA|QY?)\.txt", re.IGNORECASE)
@@ -25,7 +25,7 @@ def eora_tables(members: dict[str, File]) -> list[str]:
     return list(dict.fromkeys(match[1] for name in members if (match := _MATRIX.fullmatch(name))))
 
 
-def read_eora(container: File, stem: str, options: Options) -> tuple[Grid, str]:
+def read_eora(container: File, stem: str, options: ReadOptions) -> tuple[Grid, str]:
     """The grid of the table ``stem``, and a checksum of the four files that it takes."""
     members = container.members()
     folder = stem[: stem.rfind("/") + 1]
@@ -81,7 +81,7 @@ def _find(container: File, members: dict[str, File], name: str) -> File:
     )
 
 
-def _sheet(file: File, options: Options) -> Sheet:
+def _sheet(file: File, options: ReadOptions) -> Sheet:
     if file.kind != "text":
         raise InputError(f"{file.name} is not text. Download the table again.")
     sheet = sheets_in(file, options.encoding)[""]()
@@ -100,7 +100,9 @@ def _labels(sheet: Sheet) -> list[Label]:
     return labels
 
 
-def _matrix(sheet: Sheet, height: int, width: int, options: Options) -> tuple[list[int], list[np.ndarray]]:
+def _matrix(
+    sheet: Sheet, height: int, width: int, options: ReadOptions
+) -> tuple[list[int], list[np.ndarray]]:
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
         return ((sheet.place(line), cells) for line, cells in sheet.rows())
 

@@ -11,7 +11,7 @@ from multistage.tables.labels import Label
 
 
 @dataclasses.dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The arguments of ``read_table`` that say how to read a file."""
 
     year: int | None = None

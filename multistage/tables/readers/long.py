@@ -15,7 +15,7 @@ from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.notation import not_a_number
 from multistage.tables.formats.sheets import Sheet, is_footnote
 from multistage.tables.labels import ACCOUNT, WORLD, Key, Label, pair_label, split_label
-from multistage.tables.readers.grid import Grid, Options, choose_year
+from multistage.tables.readers.grid import Grid, ReadOptions, choose_year
 from multistage.tables.readers.numbers import Numbers
 
 _SIDES = (
@@ -72,7 +72,7 @@ def find_columns(sheet: Sheet) -> LongColumns | None:
     return None
 
 
-def read_long(sheet: Sheet, columns: LongColumns, options: Options) -> Grid:
+def read_long(sheet: Sheet, columns: LongColumns, options: ReadOptions) -> Grid:
     """The flows as a grid. One that is not listed is zero."""
 
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
@@ -152,7 +152,7 @@ def _chunks(sheet: Sheet, columns: LongColumns) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(np.array(cells, object).reshape(-1, width), lines, dtype=object)
 
 
-def _year(sheet: Sheet, columns: LongColumns, options: Options) -> str | None:
+def _year(sheet: Sheet, columns: LongColumns, options: ReadOptions) -> str | None:
     if columns.year is None:
         return None
     years: set[int] = set()

@@ -12,13 +12,13 @@ from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.sheets import Record, Sheet
 from multistage.tables.labels import Label
-from multistage.tables.readers.grid import Grid, Options, choose_year
+from multistage.tables.readers.grid import Grid, ReadOptions, choose_year
 from multistage.tables.readers.header import Header
 from multistage.tables.readers.numbers import Numbers
 from multistage.tables.write import FORMAT_VERSION
 
 
-def read_matrix(sheet: Sheet, header: Header, options: Options) -> Grid:
+def read_matrix(sheet: Sheet, header: Header, options: ReadOptions) -> Grid:
     """The rows under ``header``."""
     first, width = header.first, len(header.columns)
     reach = max(first, max(header.left.lines) + 1)
@@ -81,7 +81,7 @@ def read_matrix(sheet: Sheet, header: Header, options: Options) -> Grid:
     )
 
 
-def _year(sheet: Sheet, header: Header, options: Options) -> tuple[int, str] | None:
+def _year(sheet: Sheet, header: Header, options: ReadOptions) -> tuple[int, str] | None:
     """The column of years and the one to keep, where several tables are stacked."""
     column = next((n for n, text in enumerate(header.corner) if text.lower() == "year"), None)
     if column is None:

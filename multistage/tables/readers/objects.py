@@ -13,13 +13,13 @@ from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.sheets import frame_sheet
 from multistage.tables.labels import Label, pair_label, split_label
 from multistage.tables.readers.core import build_table
-from multistage.tables.readers.grid import Grid, Options
+from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.numbers import Numbers
 from multistage.tables.readers.sources import sheet_reader
 from multistage.tables.table import WorldTable
 
 
-def from_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: Options) -> WorldTable:
+def from_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: ReadOptions) -> WorldTable:
     """Any source that is not a path. One frame may be in any layout that a file may have."""
     if isinstance(source, WorldTable):
         return source
@@ -40,7 +40,9 @@ def from_memory(source: Any, final: Any, labels: tuple[Any, Any, Any], options: 
     )
 
 
-def from_frames(intermediate: pd.DataFrame, final: pd.DataFrame, options: Options, name: str) -> WorldTable:
+def from_frames(
+    intermediate: pd.DataFrame, final: pd.DataFrame, options: ReadOptions, name: str
+) -> WorldTable:
     """Two frames, whose rows are matched by label. A column of ``final`` may name just a country."""
     rows, others = _labels(intermediate.index), _labels(final.index)
     uses = _labels(final.columns)

@@ -12,7 +12,7 @@ from multistage.tables.formats.files import open_file
 from multistage.tables.geography.countries import DATA
 from multistage.tables.industries import select_industries
 from multistage.tables.readers.core import build_table
-from multistage.tables.readers.grid import Options
+from multistage.tables.readers.grid import ReadOptions
 from multistage.tables.readers.objects import from_memory
 from multistage.tables.readers.sources import file_reader
 from multistage.tables.table import WorldTable
@@ -51,7 +51,7 @@ def read_table(
     Raises:
         InputError: If the source cannot be read without a guess. The message names the place.
     """
-    options = Options(
+    options = ReadOptions(
         year=None if year is None else whole("year", year, 1),
         part=part,
         encoding=encoding,

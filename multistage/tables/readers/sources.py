@@ -10,7 +10,7 @@ from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.files import File
 from multistage.tables.formats.sheets import Sheet
 from multistage.tables.readers.eora import eora_tables, read_eora
-from multistage.tables.readers.grid import Grid, Options, choose_year
+from multistage.tables.readers.grid import Grid, ReadOptions, choose_year
 from multistage.tables.readers.header import find_header
 from multistage.tables.readers.long import find_columns, read_long
 from multistage.tables.readers.matrix import read_matrix
@@ -22,20 +22,20 @@ _DOCUMENT = re.compile(r"read_?me|licen[cs]e|\.(pdf|docx?|html?|md|json)$", re.I
 _RELEASE = re.compile(r"(icio|jan|feb|mar|apr|may|june?|july?|aug|sept?|oct|nov|dec)(19|20)\d\d")
 
 
-def sheet_reader(sheet: Sheet, options: Options) -> Callable[[], Grid]:
+def sheet_reader(sheet: Sheet, options: ReadOptions) -> Callable[[], Grid]:
     """The reader for a sheet's layout. Only the first rows are looked at."""
     if columns := find_columns(sheet):
         return functools.partial(read_long, sheet, columns, options)
     return functools.partial(read_matrix, sheet, find_header(sheet), options)
 
 
-def file_reader(file: File, options: Options, stored: File | None = None) -> Reader:
+def file_reader(file: File, options: ReadOptions, stored: File | None = None) -> Reader:
     """The reader for the one table in ``file`` that ``options`` ask for. ``stored`` is what lies on disk."""
     stored = file if file.path or stored is None else stored
-    entries: dict[str, Callable[[Options], Reader]] = {}
+    entries: dict[str, Callable[[ReadOptions], Reader]] = {}
     if file.kind in ("zip", "folder"):
 
-        def eora(stem: str, options: Options) -> Reader:
+        def eora(stem: str, options: ReadOptions) -> Reader:
             return functools.partial(read_eora, file, stem, options)
 
         members = file.members()
@@ -46,7 +46,7 @@ def file_reader(file: File, options: Options, stored: File | None = None) -> Rea
         }
     else:
 
-        def sheet(load: Callable[[], Sheet], options: Options) -> Reader:
+        def sheet(load: Callable[[], Sheet], options: ReadOptions) -> Reader:
             if options.part is not None:
                 raise InputError(f"{file.name} has no part {options.part!r} to choose. Leave out --part.")
             read = sheet_reader(load(), options)
@@ -57,7 +57,9 @@ def file_reader(file: File, options: Options, stored: File | None = None) -> Rea
     return _choose(file, entries, options)
 
 
-def _choose(file: File, entries: Mapping[str, Callable[[Options], Reader]], options: Options) -> Reader:
+def _choose(
+    file: File, entries: Mapping[str, Callable[[ReadOptions], Reader]], options: ReadOptions
+) -> Reader:
     names, wanted = list(entries), str(options.part).strip().casefold()
     if options.part is not None:
         if named := [
