@@ -4,7 +4,7 @@ from common import data_folder
 
 import estimation
 import experiments
-from experiments.johnson_moxnes.sweep import DEFAULT_SCALES
+from experiments.comparative_statics import DEFAULT_SCALES
 
 
 def main():

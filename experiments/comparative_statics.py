@@ -5,8 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from multistage.core.checks import numbers
+from multistage.core.errors import InputError
 from multistage.core.results import Result
 from multistage.core.storage import Saved
+
+DEFAULT_SCALES = tuple(step / 20 for step in range(14, 29))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -36,3 +40,11 @@ class ComparativeStatics(Result):
     @classmethod
     def _upgrade(cls, saved: Saved) -> Self:
         return cls(saved.arrays(f"{cls._kind}.npz", "arrays_sha256"), saved.record["settings"])
+
+
+def checked_scales(scales: Any) -> np.ndarray:
+    """The scales as an array [scale]."""
+    factors = np.atleast_1d(numbers("scales", DEFAULT_SCALES if scales is None else scales, above=0))
+    if factors.ndim != 1 or not factors.size:
+        raise InputError("scales must be a list of positive numbers, such as [0.75, 1, 1.3].")
+    return factors

@@ -154,9 +154,9 @@ def run(
 
     Example: multistage run wiod_2005.csv.gz --out runs/2005
     """
+    from experiments.comparative_statics import checked_scales
     from experiments.johnson_moxnes import bands as banding
     from experiments.johnson_moxnes import sweep_result
-    from experiments.johnson_moxnes.sweep import checked_scales
     from experiments.reports import run as page
 
     # Refuse what the later steps would, before the first has taken its time.

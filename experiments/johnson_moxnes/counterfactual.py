@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
-from experiments.johnson_moxnes.measures import exports_by_use, log_real_changes, measure, roundabout_record
+from experiments.johnson_moxnes.measures import log_real_changes, measure, roundabout_record
 from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
 from multistage.core.errors import InputError, warn
 from multistage.core.runtime import AnyArray, float64, on_device, to_numpy
@@ -24,6 +24,7 @@ from multistage.models.johnson_moxnes.roundabout import solve_roundabout
 from multistage.models.johnson_moxnes.world_table import activities
 from multistage.scenarios.files import read_scenario
 from multistage.scenarios.shocks import Scenario, Shocks
+from multistage.sourcing.chains import exports_by_use
 
 _MOVES = 1000  # chains kept in the result; `before.chains` and `after.chains` have them all
 

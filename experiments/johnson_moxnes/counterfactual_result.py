@@ -7,13 +7,13 @@ import pandas as pd
 
 from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.bands import band_columns, band_notes
-from experiments.johnson_moxnes.measures import EXPORT_USES
 from experiments.labelled_rows import compared
 from multistage.core.errors import InputError
 from multistage.core.results import Summary, long_frame
 from multistage.models.johnson_moxnes.equilibrium import Equilibrium
 from multistage.models.johnson_moxnes.world_table import activities
 from multistage.scenarios.shocks import MANUFACTURING, OTHERS
+from multistage.sourcing.chains import EXPORT_USES
 
 _TABLES = ("welfare", "flows", "sector_flows", "chains", "exports_by_use")
 FILES = (*(f"{name}.csv" for name in _TABLES), "counterfactual.npz", "counterfactual.json")

@@ -14,7 +14,6 @@ from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 
 KINDS = ("elasticity", "elasticity_final", "elasticity_inputs")
-EXPORT_USES = ("absorbed", "platform", "round_trip")
 SMALLEST_ROUND_TRIP = 1.5  # a pair's elasticity divides by the log of its two costs' product
 LOOSEST_GRAVITY = 0.5  # the largest standard error of a gravity estimate that is reported
 
@@ -107,12 +106,3 @@ def log_real_changes(before: Cleared, after: Cleared) -> Array:
     wage = after.guess.log_wage - before.guess.log_wage
     spending = jnp.log(after.guess.final_spending / before.guess.final_spending)
     return jnp.stack([wage, spending]) - (after.log_price - before.log_price)[None]
-
-
-@jax.jit
-def exports_by_use(chains: Array) -> Array:
-    """Stage-1 exports [use, source, destination], in the order of ``EXPORT_USES``."""
-    same = np.eye(len(chains))
-    absorbed, back = jnp.einsum("ijj->ij", chains), jnp.einsum("iji->ij", chains)
-    onward = (chains * ((1 - same)[None, :, :] * (1 - same)[:, None, :])).sum(axis=2)
-    return jnp.stack([absorbed, onward, back]) * (1 - same)[None]

@@ -7,20 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from experiments.comparative_statics import checked_scales
 from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.measures import measure, roundabout_record
 from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
 from experiments.johnson_moxnes.sweep_path import COLUMNS, at_scale, solve_path
 from experiments.johnson_moxnes.sweep_result import Sweep
-from multistage.core.checks import numbers
-from multistage.core.errors import InputError, warn
+from multistage.core.errors import warn
 from multistage.core.runtime import AnyArray, float64, on_device
 from multistage.core.storage import PathLike
 from multistage.models.johnson_moxnes.clearing import Environment, clear
 from multistage.models.johnson_moxnes.economy import Economy
 from multistage.models.johnson_moxnes.equilibrium import solve_markets
-
-DEFAULT_SCALES = tuple(step / 20 for step in range(14, 29))
 
 
 @float64
@@ -102,14 +100,6 @@ def sweep(
     result = Sweep(arrays, about)
     warn(result.warnings)
     return result
-
-
-def checked_scales(scales: Any) -> np.ndarray:
-    """The scales as an array [scale]."""
-    factors = np.atleast_1d(numbers("scales", DEFAULT_SCALES if scales is None else scales, above=0))
-    if factors.ndim != 1 or not factors.size:
-        raise InputError("scales must be a list of positive numbers, such as [0.75, 1, 1.3].")
-    return factors
 
 
 def _local(start: AnyArray, scale: float, floor: bool, states: np.ndarray, world: Environment) -> AnyArray:

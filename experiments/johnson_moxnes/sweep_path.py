@@ -6,22 +6,15 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from experiments.johnson_moxnes.measures import (
-    EXPORT_USES,
-    KINDS,
-    exports_by_use,
-    log_real_changes,
-    measure,
-    roundabout_elasticity,
-)
+from experiments.johnson_moxnes.measures import KINDS, log_real_changes, measure, roundabout_elasticity
 from experiments.johnson_moxnes.source import with_costs
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray, to_numpy
 from multistage.models.changes import TOLERANCE
-from multistage.models.johnson_moxnes.clearing import Environment, solve_by_continuation, solved
+from multistage.models.johnson_moxnes.clearing import Environment, solve, solved
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.roundabout import solve_roundabout
-from multistage.sourcing.chains import first_links
+from multistage.sourcing.chains import EXPORT_USES, exports_by_use, first_links
 
 MODELS = ("multistage", "fixed stages", "roundabout")
 COLUMNS = (
@@ -60,9 +53,9 @@ def at_scale(
     xp, before = jax.numpy, base.value
     economy = with_costs(world.economy, np.log(scale), floor)
     stages = len(economy.input_share) - 1
-    full = fixed = solve_by_continuation(world._replace(economy=economy), starts[0], origins[0])
+    full = fixed = solve(world._replace(economy=economy), starts[0], origins[0])
     if stages > 1:
-        fixed = solve_by_continuation(
+        fixed = solve(
             world._replace(economy=economy, frozen=before.markets.conditions), starts[1], origins[1]
         )
     elasticity = roundabout_elasticity(measure(world.economy, before).scalars, economy.shape)

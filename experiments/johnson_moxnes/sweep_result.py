@@ -5,11 +5,12 @@ import pandas as pd
 
 from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.bands import band_columns, band_notes
-from experiments.johnson_moxnes.measures import EXPORT_USES, KINDS, LOOSEST_GRAVITY, SMALLEST_ROUND_TRIP
+from experiments.johnson_moxnes.measures import KINDS, LOOSEST_GRAVITY, SMALLEST_ROUND_TRIP
 from experiments.johnson_moxnes.sweep_path import MODELS
 from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Summary, long_frame
 from multistage.models.changes import TOLERANCE
+from multistage.sourcing.chains import EXPORT_USES
 
 FILES = (
     "sweep.csv",

@@ -12,12 +12,13 @@ from experiments.labelled_rows import compared
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Summary, long_frame
-from multistage.core.runtime import float64, on_device, to_numpy
+from multistage.core.runtime import float64, on_device
 from multistage.core.storage import PathLike
-from multistage.models.changes import require
-from multistage.models.observed import caliendo_parro as model
+from multistage.models.observed.baseline import from_table
+from multistage.models.observed.equilibrium import failure, solve, solved
 from multistage.scenarios.files import read_scenario
-from multistage.scenarios.shocks import USES
+from multistage.scenarios.shocks import USES, IndustryShocks, Taxes
+from multistage.tables.cleaning import clean_table
 
 
 class Roundabout(ComparativeStatics):
@@ -83,15 +84,14 @@ def roundabout(
     table, plan = given_table(table, year, manufacturing), read_scenario(scenario)
     theta = _by_industry(elasticities, table.industries)
     shocks = plan.on_table(table)
-    baseline, notes = model.from_table(table, theta, pooled=True)
-    deficits = baseline.deficits * (not balanced)
+    clean, notes = clean_table(table)
+    baseline, _ = from_table(clean, 0 * theta, Taxes.none(len(theta), len(table.countries)), pooled=True)
+    baseline, deficits = baseline._replace(shapes=theta), baseline.deficits * (not balanced)
     with on_device(device):
-        roots = [
-            to_numpy(model.solve(baseline, given, deficits))
-            for given in (model.Shocks(*(0 * part for part in shocks)), shocks)
-        ]
+        roots = [solve(baseline, given, deficits) for given in (baseline.no_shock, IndustryShocks.of(shocks))]
     for root in roots:
-        require(root.error, "roundabout model")
+        if not solved(root, None):
+            raise failure(root, "roundabout model", table.countries, table.industries, deficits)
     before, after = (root.value for root in roots)
     wage, price = after.log_wage - before.log_wage, after.log_price - before.log_price
     logs = {"real_wage": wage - price, "real_spending": after.log_real_spending - before.log_real_spending}
@@ -107,7 +107,7 @@ def roundabout(
         "balanced": bool(balanced),
         "notes": [*table.notes, *notes],
     }
-    return Roundabout(arrays | {"flows": np.stack([before.flows, after.flows])}, about)
+    return Roundabout(arrays | {"flows": np.stack([before.flows, after.flows])[:, :, 1:]}, about)
 
 
 def _by_industry(given: Any, industries: Sequence[str]) -> np.ndarray:

@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
+
+from multistage.core.runtime import to_numpy
 
 # (x, parameters) -> (residuals, anything else that was computed on the way)
 Residual = Callable[[Array, Any], tuple[Array, Any]]
@@ -19,6 +22,7 @@ Residual = Callable[[Array, Any], tuple[Array, Any]]
 Inverse = Callable[[Array, Any], Array]
 
 _MEMORY = 30  # Broyden updates kept before a restart
+_ATTEMPTS = 24  # solves along a path, after the direct one has failed
 _TANGENT_CELLS = 2**23  # numbers that one intermediate of a Jacobian may hold
 
 
@@ -45,11 +49,45 @@ def find_root(
 ) -> Root:
     """Solve ``residual(x, parameters)[0] = 0`` for the vector ``x``.
 
-    ``inverse=None`` stands for the identity, which suits ``x - f(x)`` with ``f`` a contraction. Whatever
+    ``inverse=None`` stands for the identity, which suits ``x - f(x)`` with ``f`` a contraction. So does
+    the rest of a matrix that covers only the first unknowns. Whatever
     is to be differentiated must come in through ``parameters``. A derivative whose own linear system
     did not converge is NaN.
     """
     return _implicit_root(residual, inverse, limits, parameters, start)
+
+
+def solve_by_continuation(
+    attempt: Callable[[Any, Any], Root],
+    parameters: Any,
+    start: Any,
+    origin: Callable[[], tuple[Any, Any]],
+    solved: Callable[[Root], bool],
+) -> Root:
+    """``attempt(parameters, start)``, and if that fails, shorter steps along a line to those parameters.
+
+    ``origin`` gives the parameters at which the line begins, and their solution. Call it outside ``jit``.
+    """
+    direct = attempt(parameters, start)
+    if solved(direct):
+        return direct
+    (begin, x), end = to_numpy(origin()), to_numpy(parameters)
+    done, stride, evaluations = 0.0, 0.5, direct.evaluations
+    for _ in range(_ATTEMPTS):
+        part = min(done + stride, 1.0)
+        root = attempt(
+            jax.tree.map(lambda a, b, part=part: np.asarray(b + (1 - part) * (a - b)), begin, end), x
+        )
+        evaluations = evaluations + root.evaluations
+        if not solved(root):
+            stride = (part - done) / 3
+            if stride < 1e-3:
+                break
+        elif part == 1:
+            return root._replace(evaluations=evaluations)
+        else:
+            done, stride, x = part, 2 * stride, root.x
+    return direct._replace(evaluations=evaluations)
 
 
 def jacobian(function: Callable[[Array], Any], x: Array, cells: int) -> Any:
@@ -98,7 +136,8 @@ def _broyden(
         updates = jnp.where(state.stale, 0, state.updates)
 
         def undo(residuals: Array) -> Array:
-            scaled = residuals if matrix is None else matrix @ residuals
+            size = 0 if matrix is None else len(matrix)
+            scaled = residuals.at[:size].set(matrix @ residuals[:size]) if size else residuals
             return scaled + (state.right @ scaled) @ left
 
         step = -undo(state.residuals)

@@ -1,7 +1,7 @@
-"""The core that all models in exact changes share: wages that clear labour markets, at fixed deficits.
+"""What the models share of market clearing: wages that balance trade, at fixed deficits.
 
-A model supplies one function from wage changes to trade. Prices and spending are solved inside it, with
-``fixed_point``, so the Newton system is only as large as the number of countries.
+For ``clear_markets`` a model supplies one function from wage changes to trade. Prices and spending are solved
+inside it, with ``fixed_point``, so the Newton system is only as large as the number of countries.
 """
 
 from collections.abc import Callable
@@ -52,44 +52,27 @@ def fixed_point(update: Callable[[Array, Any], Array], parameters: Any, start: A
 
 
 def clear_markets(
-    respond: Callable[..., Response],
-    parameters: Any,
-    income: Array,
-    deficits: Array,
-    cells: int,
-    joint: int = 0,
+    respond: Callable[[Array, Any], Response], parameters: Any, income: Array, deficits: Array, cells: int
 ) -> Root:
     """Log wage changes ``x`` [country] and the model's outcome ``value``. Call it under ``jax.jit``.
 
     ``income`` is each country's value added before the change, and ``deficits`` are imports less exports
     after it. ``cells`` is about the size of the largest array in ``respond``. Pass the root to ``require``.
-
-    A small model compiles several times faster if its inner unknowns, ``joint`` in number, are solved
-    together with wages. ``respond`` then gets a third argument to call in place of ``fixed_point``.
     """
-    count = len(income)
 
-    def residual(x: Array, given: Any) -> tuple[Array, Response]:
-        log_wage, gaps = x[:count], list[Array]()
-
-        def assume(update: Callable[[Array, Any], Array], inner: Any, start: Array) -> tuple[Array, Array]:
-            guess = start + x[count + sum(map(len, gaps)) :][: start.size].reshape(start.shape)
-            gaps.append((guess - update(guess, inner)).ravel())
-            return guess, jnp.zeros(())
-
-        response = respond(log_wage, given[0], assume) if joint else respond(log_wage, given[0])
+    def residual(log_wage: Array, given: Any) -> tuple[Array, Response]:
+        response = respond(log_wage, given[0])
         growth = jnp.log(jnp.exp(log_wage) @ given[1] / given[1].sum())
-        return jnp.concatenate([imbalance(*response[:2], given[2], growth), *gaps]), response
+        return imbalance(*response[:2], given[2], growth), response
 
     def inverse(x: Array, given: Any) -> Array:
         slopes = jacobian(lambda x: residual(x, given)[0], x, cells).T
-        slopes = jnp.where(jnp.isfinite(slopes), slopes, 0)  # LAPACK complains aloud of NaN
-        return jnp.linalg.inv(slopes) if joint else jnp.linalg.pinv(slopes)
+        return jnp.linalg.pinv(jnp.where(jnp.isfinite(slopes), slopes, 0))  # LAPACK complains aloud of NaN
 
     limits = Limits(tolerance=TOLERANCE, evaluations=200, step=0.5)
-    root = find_root(residual, (parameters, income, deficits), jnp.zeros(count + joint), inverse, limits)
+    root = find_root(residual, (parameters, income, deficits), jnp.zeros(len(income)), inverse, limits)
     error = jax.lax.stop_gradient(jnp.maximum(root.error, root.value.error))
-    return root._replace(x=root.x[:count], value=root.value.outcome, error=error)
+    return root._replace(value=root.value.outcome, error=error)
 
 
 def require(error: float | Array, model: str, tolerance: float = TOLERANCE) -> None:

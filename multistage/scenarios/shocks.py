@@ -13,6 +13,7 @@ from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
 
 USES = ("inputs", "final")
+FLOWS = ("stage_1", *USES)
 MANUFACTURING, OTHERS = "manufacturing", "non_manufacturing"
 
 
@@ -22,6 +23,37 @@ class Shocks(NamedTuple):
     log_costs: Float[AnyArray, "sector use source destination"]  # the change in log iceberg costs
     tariffs: Float[AnyArray, "sector use source destination"]  # the new rates
     log_productivity: Float[AnyArray, "sector country"]  # the change in log output for given inputs
+
+
+class Taxes(NamedTuple):
+    """Ad valorem rates [industry, flow, source, destination]. The flow axis follows ``FLOWS``."""
+
+    tariffs: AnyArray  # on the value at the border, for the importer's households
+    export_taxes: AnyArray  # on the producer's price, for the exporter's; a subsidy is negative
+
+    @property
+    def wedge(self) -> AnyArray:
+        """What the buyer pays for each unit that the producer receives."""
+        return (1 + self.tariffs) * (1 + self.export_taxes)
+
+    @classmethod
+    def none(cls, industries: int, countries: int) -> "Taxes":
+        """Free trade."""
+        return cls(*np.zeros((2, industries, len(FLOWS), countries, countries)))
+
+
+class IndustryShocks(NamedTuple):
+    """The same for industries that may have two stages. One that has one stage has only the last."""
+
+    log_costs: Float[AnyArray, "industry flow source destination"]
+    taxes: Taxes  # the new rates
+    log_productivity: Float[AnyArray, "industry stage country"]
+
+    @classmethod
+    def of(cls, shocks: Shocks) -> "IndustryShocks":
+        """``shocks`` to industries with one stage."""
+        costs, tariffs = (values[:, np.array([0, 0, 1])] for values in shocks[:2])
+        return cls(costs, Taxes(tariffs, 0 * tariffs), shocks.log_productivity[:, None][:, np.zeros(2, int)])
 
 
 class Change(NamedTuple):

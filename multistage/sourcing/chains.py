@@ -2,12 +2,14 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from multistage.sourcing.closed_form import purchases_by_stage
 from multistage.sourcing.conditions import Conditions, Kernel
 from multistage.sourcing.elementary import reciprocal
 
+EXPORT_USES = ("absorbed", "platform", "round_trip")
 _ROUNDS = 40  # of proportional fitting; the margins start within simulation error of each other
 
 
@@ -18,13 +20,13 @@ def first_links(kernel: Kernel, now: Conditions, shares: Array) -> Array:
     sales = shares[-1] * now.receipts[-1] * now.spending[None, :]  # [seller, final destination]
     for stage, raw in reversed(list(enumerate(kernel.links(now)))):
         destinations = sales * reciprocal(sales.sum(axis=1, keepdims=True))
-        chains = _fit_margins(raw.transpose(1, 2, 0), shares[stage], destinations)
+        chains = fit_margins(raw.transpose(1, 2, 0), shares[stage], destinations)
         chains = chains * now.receipts[stage][:, :, None]
         sales = jnp.einsum("ijk,j->ik", chains, sales.sum(axis=1))
     return chains * purchases[0][None, :, None]
 
 
-def _fit_margins(raw: Array, sources: Array, destinations: Array) -> Array:
+def fit_margins(raw: Array, sources: Array, destinations: Array) -> Array:
     """Scale ``raw`` [i, j, k] so that it sums to ``sources`` [i, j] and to ``destinations`` [j, k]."""
     raw = raw * reciprocal(raw.sum(axis=2, keepdims=True))
 
@@ -36,3 +38,12 @@ def _fit_margins(raw: Array, sources: Array, destinations: Array) -> Array:
 
     columns = lax.fori_loop(0, _ROUNDS, improve, jnp.ones_like(destinations))
     return raw * rows(columns)[:, :, None] * columns[None]
+
+
+@jax.jit
+def exports_by_use(chains: Array) -> Array:
+    """Stage-1 exports [use, source, destination], in the order of ``EXPORT_USES``."""
+    same = np.eye(len(chains))
+    absorbed, back = jnp.einsum("ijj->ij", chains), jnp.einsum("iji->ij", chains)
+    onward = (chains * ((1 - same)[None, :, :] * (1 - same)[:, None, :])).sum(axis=2)
+    return jnp.stack([absorbed, onward, back]) * (1 - same)[None]

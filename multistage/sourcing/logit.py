@@ -106,7 +106,10 @@ def correct(
         shares.append(flows * reciprocal(flows.sum(axis=0, keepdims=True)))
         if total.log_total is not None:
             weights = shares[stage] if total.flow is None else jnp.exp(given.log_shares[stage])
-            excess = total.log_total + (now.input_share[stage] * surprise) @ weights  # (5)
+            # The mean of s ln U is Euler's constant. It must not ride on the shares where θ differs by
+            # country.
+            theta, mean = now.input_share[stage], jnp.euler_gamma
+            excess = total.log_total + (theta * (surprise + mean)) @ weights - theta.mean() * mean  # (5)
         if total.log_best is not None:
             surprise = excess - total.log_best
     return shares, excess

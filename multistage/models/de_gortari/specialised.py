@@ -16,8 +16,8 @@ from multistage.accounting.bounds.network import Network, aligned
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray
 from multistage.models.changes import Response, clear_markets, fixed_point
-from multistage.models.observed.caliendo_parro import Outcome, from_table
-from multistage.scenarios.shocks import Shocks
+from multistage.models.observed.baseline import from_table
+from multistage.scenarios.shocks import Shocks, Taxes
 
 
 class NetworkBaseline(NamedTuple):
@@ -37,6 +37,16 @@ class NetworkBaseline(NamedTuple):
     elasticities: Float[AnyArray, "sector"]
 
 
+class NetworkEquilibrium(NamedTuple):
+    """Wages, prices and real spending are log changes, and the rest are levels."""
+
+    log_wage: Float[AnyArray, "country"]
+    log_price: Float[AnyArray, "country"]  # of final spending
+    log_real_spending: Float[AnyArray, "country"]
+    flows: Float[AnyArray, "sector use source destination"]
+    tariff_revenue: Float[AnyArray, "country"]
+
+
 def from_networks(
     networks: Sequence[Network], elasticities: np.ndarray
 ) -> tuple[NetworkBaseline, np.ndarray]:
@@ -47,7 +57,7 @@ def from_networks(
     networks = aligned(networks)
     first, links = networks[0], networks[0].links
     countries, sectors = len(links.table.countries), len(links.table.industries)
-    roundabout, _ = from_table(links.table, elasticities, pooled=False)  # it refuses a country without trade
+    roundabout, _ = from_table(links.table, np.zeros(sectors), Taxes.none(sectors, countries), pooled=False)
     sold = first.sold()
     mix, supplier = sum((network.inputs for network in networks[1:]), first.inputs).nonzero()
     order = np.lexsort((supplier % sectors, mix))
@@ -63,7 +73,7 @@ def from_networks(
         buyer=_padded(nests // sectors),
         sector=_padded(nests % sectors),
         final_mix=first.mix_of[:, links.size :].reshape(countries, sectors, -1).transpose(1, 0, 2),
-        final=roundabout.flows[:, 1],
+        final=roundabout.flows[:, 2],
         sales=_padded(sold),
         income=roundabout.income,
         deficits=roundabout.deficits,
@@ -102,7 +112,7 @@ class _Terms(NamedTuple):
 
 @jax.jit
 def solve(layout: NetworkBaseline, shares: Array, shocks: Shocks, deficits: Array) -> Root:
-    """The equilibrium after ``shocks``, from no tariffs; the root's ``value`` is an ``Outcome``.
+    """The equilibrium after ``shocks``, from no tariffs; the root's ``value`` is a ``NetworkEquilibrium``.
 
     ``shares`` [purchase] are one network's, and ``deficits`` [country] the new imports less exports.
     """
@@ -147,7 +157,9 @@ def _respond(log_wage: Array, terms: _Terms) -> Response:
 
     log_price = -(terms.basket * jnp.log(final_total) / theta[:, None]).sum(axis=0)
     growth = jnp.log(spending / layout.final.sum(axis=(0, 1)))
-    outcome = Outcome(log_wage, log_price, growth - log_price, flows, spending - income - terms.deficits)
+    outcome = NetworkEquilibrium(
+        log_wage, log_price, growth - log_price, flows, spending - income - terms.deficits
+    )
     foreign = flows.sum(axis=(0, 1)) * (1 - jnp.eye(len(log_wage)))
     error = jnp.where((spending > 0).all(), jnp.maximum(price_error, sales_error), jnp.inf)
     return Response(foreign.sum(axis=1), foreign.sum(axis=0), error, outcome)

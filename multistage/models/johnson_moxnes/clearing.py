@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from multistage.core.checks import is_traced
-from multistage.core.roots import Limits, Root, find_root, jacobian
+from multistage.core.roots import Limits, Root, find_root, jacobian, solve_by_continuation
 from multistage.core.runtime import AnyArray, to_numpy
 from multistage.models.changes import imbalance
 from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, trade
@@ -21,7 +20,6 @@ from multistage.sourcing.chains import first_links
 from multistage.sourcing.conditions import Conditions, Kernel
 
 LIMITS = Limits(tolerance=1e-10, derivative_tolerance=1e-10, evaluations=100, step=1.0)
-_ATTEMPTS = 24  # solves along a path, after the direct one has failed
 
 
 class Environment(NamedTuple):
@@ -111,34 +109,18 @@ def first_guess(wages: AnyArray) -> AnyArray:
     return xp.concatenate([xp.log(wages), 0 * wages, 0 * wages + 0.8, 0 * wages])
 
 
-def solve_by_continuation(
-    world: Environment, start: AnyArray, origin: tuple[Primitives, AnyArray] | None = None
-) -> Root:
-    """``clear``, and if that fails, shorter steps from an economy whose state is known.
+def solve(world: Environment, start: AnyArray, origin: tuple[Primitives, AnyArray] | None = None) -> Root:
+    """``clear``, and if that fails, continuation from an economy whose state is known.
 
     Without an ``origin`` the path starts from a world of like countries with free trade.
     """
-    direct = to_numpy(clear(world, start))
-    if solved(direct):
-        return direct
-    end = to_numpy(world.economy)
-    if origin is None:
+
+    def attempt(economy: Primitives, state: AnyArray) -> Root:
+        return to_numpy(clear(world._replace(economy=economy), state))
+
+    def free_trade() -> tuple[Primitives, AnyArray]:
         names = ("log_technology", "log_costs", "tariffs", "trade_balance")
-        plain = end._replace(**{name: 0 * getattr(end, name) for name in names})
-        origin = plain, clear(world._replace(economy=plain), start).x
-    begin, state = to_numpy(origin)
-    done, stride, evaluations = 0.0, 0.5, direct.evaluations
-    for _ in range(_ATTEMPTS):
-        part = min(done + stride, 1.0)
-        between = jax.tree.map(lambda a, b, part=part: np.asarray(b + (1 - part) * (a - b)), begin, end)
-        root = to_numpy(clear(world._replace(economy=between), state))
-        evaluations = evaluations + root.evaluations
-        if not solved(root):
-            stride = (part - done) / 3
-            if stride < 1e-3:
-                break
-        elif part == 1:
-            return root._replace(evaluations=evaluations)
-        else:
-            done, stride, state = part, 2 * stride, root.x
-    return direct._replace(evaluations=evaluations)
+        plain = world.economy._replace(**{name: 0 * getattr(world.economy, name) for name in names})
+        return plain, attempt(plain, start).x
+
+    return solve_by_continuation(attempt, world.economy, start, lambda: origin or free_trade(), solved)

@@ -20,7 +20,7 @@ from multistage.models.johnson_moxnes.clearing import (
     MarketSolution,
     clear,
     first_guess,
-    solve_by_continuation,
+    solve,
     solved,
 )
 from multistage.models.johnson_moxnes.economy import Economy, primitives
@@ -227,10 +227,10 @@ def solve_equilibrium(economy: Economy, *, balanced: bool = False, device: str =
 def solve_markets(economy: Economy, balanced: bool) -> MarketSolution:
     """The equilibrium without labels. Call it with float64 on."""
     world = environment_of(economy, balanced)
-    return _checked(world, solve_by_continuation(world, first_guess(economy.wages)), "equilibrium")
+    return _checked(world, solve(world, first_guess(economy.wages)), "equilibrium")
 
 
 def after_change(before: MarketSolution, economy: Primitives) -> MarketSolution:
     """The equilibrium with other primitives, and the same draws and numeraire. Call it with float64 on."""
     world, state = before.world._replace(economy=economy), before.root.x
-    return _checked(world, solve_by_continuation(world, state, (before.economy, state)), "new equilibrium")
+    return _checked(world, solve(world, state, (before.economy, state)), "new equilibrium")

@@ -11,8 +11,9 @@ from jax import Array
 from multistage.core.roots import Root
 from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
-from multistage.models.observed import caliendo_parro as roundabout
-from multistage.scenarios.shocks import Shocks
+from multistage.models.observed.baseline import Baseline, one_stage
+from multistage.models.observed.equilibrium import solve
+from multistage.scenarios.shocks import IndustryShocks, Shocks
 
 
 def _by_sector(values: Array) -> Array:
@@ -38,14 +39,14 @@ def solve_roundabout(
     flow or, for technology, of output. ``elasticity`` is manufacturing's; the rest has κ.
     """
     baseline, shocks = _baseline_and_shocks(before, cleared, elasticity, after)
-    root = roundabout.solve(baseline, shocks, -after.trade_balance)
+    root = solve(baseline, shocks, -after.trade_balance)
     return root, _trade_to_gdp(root.value.flows, baseline.input_shares)
 
 
 @jax.jit
 def _baseline_and_shocks(
     before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
-) -> tuple[roundabout.Baseline, Shocks]:
+) -> tuple[Baseline, IndustryShocks]:
     flows, beta = cleared.markets.flows, before.composite_share
     sales = flows.sum(axis=2)
     on_inputs = before.input_share[:, None] * sales
@@ -58,7 +59,7 @@ def _baseline_and_shocks(
     purchases = _by_sector(cleared.markets.purchases)
     final = jnp.stack([before.final_share, 1 - before.final_share]) * cleared.guess.final_spending[None, :]
     final = final / (purchases + (purchases == 0))
-    baseline = roundabout.Baseline(
+    baseline = one_stage(
         flows=_by_sector(flows)[:, None] * jnp.stack([1 - final, final], axis=1)[:, :, None, :],
         tariffs=_for_both_uses(_average(before.tariffs, flows)),
         input_shares=input_shares,
@@ -69,7 +70,7 @@ def _baseline_and_shocks(
         tariffs=_for_both_uses(_average(after.tariffs, flows)),
         log_productivity=_average(after.log_technology - before.log_technology, sales) / before.shape,
     )
-    return baseline, shocks
+    return baseline, IndustryShocks.of(shocks)
 
 
 @jax.jit

@@ -9,11 +9,13 @@ import numpy as np
 from jaxtyping import Float
 
 from multistage.core.errors import InputError, listing
-from multistage.core.runtime import float64, to_numpy
+from multistage.core.runtime import float64
 from multistage.models.changes import require
 from multistage.models.njike.autarky import Content, OneSectorWorld, content, content_differential
-from multistage.models.observed import caliendo_parro as roundabout
-from multistage.scenarios.shocks import Shocks
+from multistage.models.observed.baseline import check_accounts, one_stage
+from multistage.models.observed.equilibrium import solve
+from multistage.scenarios.shocks import IndustryShocks, Shocks
+from multistage.tables.cleaning import clean_table
 
 _MODEL = "value-added model"
 
@@ -32,8 +34,10 @@ class LogChanges(NamedTuple):
 
 def prepare(world: OneSectorWorld, tariffs: np.ndarray) -> tuple[OneSectorWorld, list[str]]:
     """``world`` under ``tariffs`` and with no negative flow, and notes on what had to be changed."""
-    baseline, notes = roundabout.from_table(world.table, world.elasticities[:1], pooled=False)
-    world = world.with_flows(baseline.flows[0])._replace(tariffs=tariffs)
+    table, notes = clean_table(world.table)
+    check_accounts(table)
+    flows = np.stack([table.intermediate[:, 0, :, 0], table.final[:, 0, :, 0]])
+    world = world.with_flows(flows)._replace(tariffs=tariffs)
     if (ruined := world.income <= 0).any():
         raise InputError(
             f"The initial tariffs on inputs exceed the value added of "
@@ -52,14 +56,14 @@ def solve_exactly(world: OneSectorWorld, shocks: Shocks, *, balance: bool = Fals
     sold_as = np.eye(2)[:, :, None, None]
     input_shares = np.zeros((2, 2, len(world.output)))
     input_shares[0] = 1 - world.income / world.output
-    baseline = roundabout.Baseline(
+    baseline = one_stage(
         sold_as * world.flows, np.stack([world.tariffs] * 2), input_shares, world.elasticities
     )
     twice = Shocks._make(np.concatenate([shock, shock]) for shock in shocks)
-    root = to_numpy(roundabout.solve(baseline, twice, baseline.deficits * (not balance)))
+    root = solve(baseline, IndustryShocks.of(twice), baseline.deficits * (not balance))
     require(root.error, _MODEL)
     outcome = root.value
-    after = world.with_flows(outcome.flows.sum(axis=0))._replace(tariffs=shocks.tariffs[0])
+    after = world.with_flows(outcome.flows[:, 1:].sum(axis=0))._replace(tariffs=shocks.tariffs[0])
     return LogChanges(
         wage=outcome.log_wage,
         price=outcome.log_price,

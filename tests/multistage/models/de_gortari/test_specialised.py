@@ -10,8 +10,11 @@ from multistage.accounting.bounds.extremal import extremal_networks
 from multistage.accounting.bounds.family import Family
 from multistage.accounting.bounds.links import Links
 from multistage.models.de_gortari import specialised
-from multistage.models.observed import caliendo_parro as roundabout
+from multistage.models.observed import equilibrium
+from multistage.models.observed.baseline import from_table
 from multistage.scenarios.files import read_scenario
+from multistage.scenarios.shocks import IndustryShocks, Taxes
+from multistage.tables.cleaning import clean_table
 from tests import literal_networks as literal
 from tests.random_tables import random_table
 
@@ -91,15 +94,16 @@ def test_the_roundabout_network_gives_the_roundabout_model():
     table = dataclasses.replace(table, intermediate=inputs)
     shocks, (baseline, _) = (
         read_scenario(SCENARIO).on_table(table),
-        roundabout.from_table(table, THETA, False),
+        from_table(clean_table(table)[0], np.zeros(2), Taxes.none(2, 3), False),
     )
     layout, shares = specialised.from_networks([Network.roundabout(table)], THETA)
     found, expected = (
         specialised.solve(layout, shares[0], shocks, layout.deficits),
-        roundabout.solve(baseline, shocks, baseline.deficits),
+        equilibrium.solve(baseline._replace(shapes=THETA), IndustryShocks.of(shocks), baseline.deficits),
     )
     assert max(found.error, expected.error) < 1e-10
-    for mine, theirs in zip(found.value, expected.value, strict=True):
+    wanted = (*expected.value[:3], expected.value.flows[:, 1:], expected.value.revenue)
+    for mine, theirs in zip(found.value, wanted, strict=True):
         np.testing.assert_allclose(mine, theirs, atol=1e-8)
 
 

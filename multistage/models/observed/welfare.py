@@ -1,0 +1,52 @@
+"""Where a change in welfare comes from, and how it moves with each tariff."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from multistage.models.observed.baseline import Baseline
+from multistage.models.observed.equilibrium import Multistage, solve_with_draws
+from multistage.models.observed.markets import NewEquilibrium, solve_without_draws
+from multistage.scenarios.shocks import IndustryShocks, Taxes
+
+
+def terms_and_volume(
+    before: NewEquilibrium, after: NewEquilibrium, old: Taxes, new: Taxes
+) -> tuple[np.ndarray, np.ndarray]:
+    """Caliendo and Parro's first-order terms of trade and volume of trade [country], over final spending.
+
+    Prices are those at the border, so a higher export tax improves the terms of trade. Volumes count as much
+    as the tax that they bore before.
+    """
+    cost = np.exp(after.log_costs - before.log_costs)[:, [0, 1, 1], :, None]
+    growth = after.flows - before.flows * cost  # in volume, at the new prices
+    dearer = (before.flows * (cost * (1 + new.export_taxes) - 1 - old.export_taxes)).sum(axis=(0, 1))
+    imported = (old.tariffs * (1 + new.export_taxes) * growth).sum(axis=(0, 1, 2))
+    exported = (old.export_taxes * growth).sum(axis=(0, 1, 3))
+    return (dearer.sum(axis=1) - dearer.sum(axis=0)) / before.spending, (
+        imported + exported
+    ) / before.spending
+
+
+@jax.jit
+def tariff_gradient(
+    baseline: Baseline,
+    multistage: Multistage | None,
+    shocks: IndustryShocks,
+    deficits: Array,
+    state: Array,
+    country: int,
+) -> Array:
+    """The derivative of a country's log real spending in every tariff, at the solved ``state``."""
+
+    def log_real_spending(tariffs: Array) -> Array:
+        policy = shocks._replace(taxes=shocks.taxes._replace(tariffs=tariffs)), deficits, state
+        root = (
+            solve_with_draws(baseline, multistage, *policy)
+            if multistage
+            else solve_without_draws(baseline, *policy)
+        )
+        return root.value.log_real_spending[country]
+
+    return jax.grad(log_real_spending)(jnp.asarray(shocks.taxes.tariffs))
