@@ -11,11 +11,13 @@ from multistage.core.errors import InputError
 InputElasticity = Annotated[float, typer.Option(help="The trade elasticity of inputs, theta.")]
 FinalElasticity = Annotated[float, typer.Option(help="The trade elasticity of final goods, sigma - 1.")]
 Scenario = Annotated[
-    Path | None, typer.Option(help="A TOML file of changes in costs, tariffs or technology to solve for.")
+    Path | None,
+    typer.Option(help="A TOML or JSON file of changes in costs, tariffs or technology to solve for."),
 ]
 Method = Annotated[str, typer.Option(metavar="exact|log-linear", help="How to solve the scenario.")]
 Tariffs = Annotated[
-    Path | None, typer.Option(help="The tariffs in force before the scenario, in a file of the same format.")
+    Path | None,
+    typer.Option(help="The tariffs in force before the scenario, as a scenario or a tariff file."),
 ]
 
 
@@ -37,7 +39,7 @@ def gains(
     """
     if scenario is None and (tariffs or balanced or method != "exact"):
         raise InputError("--method, --tariffs and --balanced concern a scenario. Add --scenario FILE.toml.")
-    if scenario is None and table is not None and table.suffix.lower() == ".toml":
+    if scenario is None and table is not None and table.suffix.lower() in (".toml", ".json"):
         raise InputError(f"{table} is in the place of the table. Write --scenario {table}.")
     with common.status("Reading the table and solving") as show:
         import experiments

@@ -51,7 +51,7 @@ def counterfactual(
 
     Args:
         table: A ``WorldTable``, a file, an ``Equilibrium``, or ``None`` for the bundled example.
-        scenario: A TOML file, or a mapping with its keys. Tariffs start from zero.
+        scenario: A TOML or JSON file, or a mapping with its keys. Tariffs start from zero.
         elasticity: The trade elasticity, ``σ - 1``.
         elasticities: Other values for some industries.
         common_value_added: Hold each producer's value-added share the same in all its sales.
@@ -120,7 +120,7 @@ def counterfactual(
             shares, slack, processing=processing, export_value_added=export_value_added
         ),
     }
-    notes = arguments.family_notes(family)
+    notes = [*scenario.notes_on(links.table), *arguments.family_notes(family)]
     if len(ranged) == 1:
         notes.insert(
             0,
@@ -128,7 +128,12 @@ def counterfactual(
             "extremal network and the range is a single point. Pass networks of your own.",
         )
     return CounterfactualBounds(
-        bounds=bounds, outcomes=outcomes, networks=found, settings=settings, notes=notes
+        bounds=bounds,
+        outcomes=outcomes,
+        networks=found,
+        settings=settings,
+        notes=notes,
+        warnings=list(scenario.warnings),
     )
 
 

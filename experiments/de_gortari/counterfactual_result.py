@@ -39,6 +39,7 @@ class CounterfactualBounds(Result):
     networks: Mapping[str, Network] = dataclasses.field(metadata={"saved": False})
     settings: Mapping[str, Any]
     notes: Sequence[str]
+    warnings: Sequence[str] = ()
 
     def _most_affected(self, measure: str) -> pd.DataFrame:
         """One measure's rows, the largest change first."""

@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from estimation.results.fit import fitted_model
 from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.measures import log_real_changes, measure, roundabout_record
@@ -23,6 +24,7 @@ from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.roundabout import solve_roundabout
 from multistage.models.johnson_moxnes.world_table import activities
 from multistage.scenarios.files import read_scenario
+from multistage.scenarios.selection import Selector
 from multistage.scenarios.shocks import Scenario, Shocks
 from multistage.sourcing.chains import exports_by_use
 
@@ -48,7 +50,7 @@ def counterfactual(
 
     Args:
         economy: An ``Economy``, a fit, or a run's folder.
-        scenario: A TOML file, or a mapping with its keys; see docs/counterfactuals.md.
+        scenario: A TOML or JSON file, or a mapping with its keys; see docs/scenarios.md.
 
     The other arguments are those of ``sweep``.
 
@@ -57,7 +59,8 @@ def counterfactual(
     """
     fitted, show = open_economy(economy), progress or (lambda _: None)
     plan = read_scenario(scenario)
-    shocks = _shocks(fitted.economy, plan)
+    year = fitted_model(fitted.fit).sources.year if fitted.fit else None
+    shocks, notes = _shocks(fitted.economy, plan, year), plan.notes_on(_labels(fitted.economy, year))
     banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show)
     with on_device(device):
         show("Solving the two equilibria")
@@ -85,11 +88,14 @@ def counterfactual(
             "scenario": dict(plan.source),
             "balanced": bool(balanced),
             "floor": bool(floor),
+            **({"year": year} if notes else {}),  # it decides who is in a group, for the bootstrap too
         }
         about: dict[str, Any] = {
             **fitted.record,
             "name": plan.name,
             "changes": [str(change) for change in plan.changes],
+            "scenario_notes": notes,
+            "scenario_warnings": list(plan.warnings),
             **settings,
             "costs_at_floor": int(floor * floored(world.economy, shocks.log_costs[:, 0])),
             **chosen,
@@ -105,15 +111,19 @@ def counterfactual(
     return result
 
 
-def _shocks(economy: Economy, plan: Scenario) -> Shocks:
+def _labels(economy: Economy, year: int | None) -> Selector:
+    names = activities(economy.stages)
+    return Selector(economy.countries, names, names[:-1], year)
+
+
+def _shocks(economy: Economy, plan: Scenario, year: int | None) -> Shocks:
     for change in plan.changes:
-        if change.uses:
+        if change.uses or change.file_columns & {"use", "flow"}:
             raise InputError(
                 f"{change.where}: in the multistage model, inputs and final goods of one stage face the same "
                 "cost. Select by stage instead of by use."
             )
-    names = activities(economy.stages)
-    return plan.shocks(economy.countries, names, names[:-1], primitives(economy).tariffs[:, None])
+    return plan.shocks(_labels(economy, year), primitives(economy).tariffs[:, None])
 
 
 def _changed(economy: Primitives, shocks: Shocks, floor: bool) -> Primitives:
@@ -152,6 +162,10 @@ def _local(states: tuple[AnyArray, AnyArray], shocks: Shocks, floor: bool, world
     return _percent_changes(clear(world, states[0]).value, after.value).ravel()
 
 
-def _whole(economy: Economy, scenario: Mapping[str, Any], balanced: bool, floor: bool) -> np.ndarray:
-    before, after = _solve(economy, _shocks(economy, read_scenario(scenario)), balanced, floor)
+def _whole(
+    economy: Economy, scenario: Mapping[str, Any], balanced: bool, floor: bool, year: int | None = None
+) -> np.ndarray:
+    before, after = _solve(
+        economy, _shocks(economy, read_scenario(scenario, quiet=True), year), balanced, floor
+    )
     return np.asarray(_percent_changes(before.cleared, after.cleared))

@@ -98,7 +98,7 @@ class Counterfactual(ComparativeStatics):
     @property
     def notes(self) -> list[str]:
         """What was assumed, left out or not solved."""
-        about, notes = self.settings, []
+        about, notes = self.settings, list(self.settings.get("scenario_notes", ()))
         if about["costs_at_floor"]:
             notes.append(f"{about['costs_at_floor']:,} costs would fall below one, and are held there.")
         return notes + self.warnings + self._simulator_notes() + band_notes(about["bands"])
@@ -107,7 +107,8 @@ class Counterfactual(ComparativeStatics):
     def warnings(self) -> list[str]:
         """Why some numbers should not be taken at face value."""
         failed = not self.settings["roundabout_converged"]
-        return ["The roundabout model did not converge, so its columns are empty."] * failed
+        slips = list(self.settings.get("scenario_warnings", ()))
+        return slips + ["The roundabout model did not converge, so its columns are empty."] * failed
 
     def _files(self) -> dict[str, pd.DataFrame]:
         names = _TABLES if "exports" in self._arrays else _TABLES[:3]

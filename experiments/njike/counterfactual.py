@@ -13,11 +13,13 @@ from experiments.labelled_rows import labelled_rows
 from experiments.njike.autarky import gains
 from experiments.njike.counterfactual_result import GainsCounterfactual
 from multistage.core.checks import numbers
-from multistage.core.errors import ConvergenceError, InputError, choose, listing
+from multistage.core.errors import ConvergenceError, InputError, choose, listing, warn
 from multistage.models.njike import autarky as model
 from multistage.models.njike.counterfactual import LogChanges, prepare, solve_exactly, solve_log_linear
 from multistage.scenarios.files import read_scenario
 from multistage.scenarios.shocks import Scenario, Shocks
+from multistage.scenarios.tariff_files import read_in_force
+from multistage.scenarios.values import read_rate
 
 
 def gains_counterfactual(
@@ -35,11 +37,11 @@ def gains_counterfactual(
 
     Args:
         table: A ``WorldTable``, a file, an ``Equilibrium``, or ``None`` for the bundled example.
-        scenario: A TOML file, or a mapping with its keys. There is one industry, so it names no sector.
+        scenario: A TOML or JSON file, or a mapping with its keys. It names no industry, as there is one.
         method: ``exact``, or ``log-linear`` for the paper's first-order system, which holds tariffs fixed.
         tariffs: The rates in force in the table, whose flows are before tariffs: a scenario of tariffs
-            only, one rate for all imports, or an array [source, destination] or [use, source, destination],
-            inputs first. Default: none.
+            only, a tariff file without industries, one rate for all imports, or an array
+            [source, destination] or [use, source, destination], inputs first. Default: none.
         balanced: Close all deficits first, exactly, and measure the changes from that world.
         input_elasticity: The trade elasticity of inputs, ``θ``.
         final_elasticity: That of final goods, ``σ - 1``.
@@ -52,7 +54,13 @@ def gains_counterfactual(
     scenario = read_scenario(scenario)
     world = model.sum_industries(given_table(table, year), input_elasticity, final_elasticity)
     autarky = gains(world.table, input_elasticity=input_elasticity, final_elasticity=final_elasticity)
-    rates, given = _initial_tariffs(tariffs, world)
+    in_force = _schedule(tariffs)
+    plans = [scenario] if in_force is None else [scenario, in_force]
+    rates, given = _initial_tariffs(in_force or tariffs, world)
+    slips = [text for plan in plans for text in plan.warnings]
+    if in_force is None and rates.max() > 0:
+        slips += read_rate(float(rates.max()), "tariffs", "tariffs")[1]
+        warn(slips)
     world, notes = prepare(world, rates)
     shocks = _shocks(scenario, world)
     if balanced:
@@ -89,29 +97,41 @@ def gains_counterfactual(
         after=dataclasses.replace(changes.after.table, name="after", checksum=None),
         autarky=autarky,
         settings={**autarky.settings, **settings},
-        notes=(*notes, *world.table.notes),
+        notes=(
+            *dict.fromkeys(note for plan in plans for note in plan.notes_on(world.table)),
+            *notes,
+            *world.table.notes,
+        ),
+        warnings=slips,
     )
 
 
 def _shocks(scenario: Scenario, world: model.OneSectorWorld) -> Shocks:
     for change in scenario.changes:
-        if change.sectors or change.stages:
+        if change.sectors or change.stages or change.file_columns & {"industry", "stage"}:
             raise InputError(
-                f"{change.where}: this model has one industry and no stages. Remove sector and stage; "
-                'use = "inputs" or "final" tells the two kinds of trade apart.'
+                f"{change.where}: this model has one industry and no stages. Remove industry, sector and "
+                'stage; use = "inputs" or "final" tells the two kinds of trade apart.'
             )
     return scenario.on_table(world.table, world.tariffs)
+
+
+def _schedule(tariffs: Any) -> Scenario | None:
+    """The initial tariffs as a scenario, unless they are an array or a matrix."""
+    lines = isinstance(tariffs, pd.DataFrame) and "exporter" in map(str.lower, map(str, tariffs))
+    return (
+        read_in_force(tariffs)
+        if lines or isinstance(tariffs, Scenario | Mapping | str | os.PathLike)
+        else None
+    )
 
 
 def _initial_tariffs(tariffs: Any, world: model.OneSectorWorld) -> tuple[np.ndarray, Any]:
     """The rates [use, source, destination], and what to record of them."""
     if tariffs is None:
         return world.tariffs, None
-    if isinstance(tariffs, Scenario | Mapping | str | os.PathLike):
-        schedule = read_scenario(tariffs)
-        if other := [change for change in schedule.changes if change.kind != "tariffs"]:
-            raise InputError(f"{other[0].where}: the initial tariffs take [[tariffs]] entries only.")
-        return _shocks(schedule, world).tariffs[0], schedule.source
+    if isinstance(tariffs, Scenario):
+        return _shocks(tariffs, world).tariffs[0], tariffs.source
     names = list(world.table.countries)
     if isinstance(tariffs, pd.DataFrame):  # its labels, not its order, say which rate is whose
         if any(sorted(map(str, axis)) != sorted(names) for axis in tariffs.axes):

@@ -47,6 +47,7 @@ class GainsCounterfactual(Result):
     autarky: Gains
     settings: Mapping[str, Any]
     notes: Sequence[str]
+    warnings: Sequence[str] = ()
 
     def _summary(self) -> Summary:
         settings = self.settings

@@ -44,6 +44,11 @@ class Roundabout(ComparativeStatics):
         """What was assumed or changed."""
         return list(self.settings["notes"])
 
+    @property
+    def warnings(self) -> list[str]:
+        """Values in the scenario that look like slips."""
+        return list(self.settings.get("warnings", ()))
+
     def _files(self) -> dict[str, pd.DataFrame]:
         return {"roundabout_welfare.csv": self.welfare, "roundabout_flows.csv": self.flows}
 
@@ -105,7 +110,8 @@ def roundabout(
         "changes": [str(change) for change in plan.changes],
         "scenario": dict(plan.source),
         "balanced": bool(balanced),
-        "notes": [*table.notes, *notes],
+        "notes": [*plan.notes_on(table), *table.notes, *notes],
+        "warnings": list(plan.warnings),
     }
     return Roundabout(arrays | {"flows": np.stack([before.flows, after.flows])[:, :, 1:]}, about)
 

@@ -1,20 +1,29 @@
-"""A scenario: changes in trade costs, tariffs and technology, and the arrays that they stand for."""
+"""A scenario: changes in trade costs, taxes and technology, and the arrays that they stand for."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from multistage.core.errors import InputError, choose, unknown
+from multistage.core.errors import InputError
 from multistage.core.runtime import AnyArray
-from multistage.tables.geography.countries import find_country
+from multistage.scenarios.schedules import Schedule
+from multistage.scenarios.selection import FLOWS, MANUFACTURING, OTHERS, USES, Selector
 from multistage.tables.table import WorldTable
 
-USES = ("inputs", "final")
-FLOWS = ("stage_1", *USES)
-MANUFACTURING, OTHERS = "manufacturing", "non_manufacturing"
+__all__ = [
+    "FLOWS",
+    "MANUFACTURING",
+    "OTHERS",
+    "USES",
+    "Change",
+    "IndustryShocks",
+    "Scenario",
+    "Shocks",
+    "Taxes",
+]
 
 
 class Shocks(NamedTuple):
@@ -59,8 +68,8 @@ class IndustryShocks(NamedTuple):
 class Change(NamedTuple):
     """One entry of a scenario. An empty selection means all."""
 
-    kind: str  # trade_costs, tariffs or technology
-    value: float  # a scale, or a tariff rate
+    kind: str  # trade_costs, tariffs, export_taxes or technology
+    value: float | Schedule  # a scale, a rate, or a file of rates
     where: str  # its place in the file, for messages
     exporters: tuple[str, ...] = ()  # for technology, the countries
     importers: tuple[str, ...] = ()
@@ -69,103 +78,110 @@ class Change(NamedTuple):
     stages: tuple[int, ...] = ()
     uses: tuple[str, ...] = ()
 
+    @property
+    def file_columns(self) -> set[str]:
+        """The columns by which its file of rates selects, if it has one."""
+        return set(self.value.lines) if isinstance(self.value, Schedule) else set()
+
     def __str__(self) -> str:
         sellers, buyers = (", ".join(names) or "all" for names in (self.exporters, self.importers))
         scope = ", ".join([*self.sectors, *(f"stage {n}" for n in self.stages), *self.uses]) or "all sectors"
-        if self.kind == "technology":
+        if isinstance(self.value, Schedule):
+            what = f"{self.kind.replace('_', ' ')} in {self.value.name} ({len(self.value.lines):,} lines)"
+            if not any((self.exporters, self.importers, self.sectors, self.stages, self.uses)):
+                return what
+        elif self.kind == "technology":
             return f"productivity × {self.value:g} in {sellers} ({scope})"
-        what = f"tariff of {100 * self.value:g}%" if self.kind == "tariffs" else f"costs × {self.value:g}"
+        elif self.kind == "trade_costs":
+            what = f"costs × {self.value:g}"
+        elif self.kind == "tariffs":
+            what = f"tariff of {100 * self.value:g}%"
+        else:
+            what = f"export {'subsidy' if self.value < 0 else 'tax'} of {abs(100 * self.value):g}%"
         return f"{what} from {sellers} to {buyers}{' and back' * self.both_ways} ({scope})"
 
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """Changes in order: scales multiply, and a later tariff replaces an earlier one."""
+    """Changes in order: scales multiply, and a later rate replaces an earlier one."""
 
     name: str
     changes: tuple[Change, ...]
     groups: Mapping[str, Sequence[str]]
-    source: Mapping[str, object]  # what was read, for the record of a result
+    source: Mapping[str, Any]  # what was read, as JSON values from which it can be read again
+    warnings: Sequence[str] = ()  # values that look like slips, each with its likely meaning
+
+    def on_stages(self, table: WorldTable, staged: np.ndarray, in_force: Taxes) -> IndustryShocks:
+        """The shocks to a table's industries, of which the ``staged`` [industry] have two stages."""
+        return self._apply(Selector.of(table, staged), in_force)[0]
 
     def on_table(self, table: WorldTable, tariffs: AnyArray = 0.0) -> Shocks:
-        """The shocks to a table's industries, starting from ``tariffs``."""
-        return self.shocks(table.countries, table.industries, table.manufacturing, tariffs)
+        """The shocks to a table's industries, each with one stage, starting from ``tariffs``."""
+        return self.shocks(Selector.of(table), tariffs)
 
-    def shocks(
-        self,
-        countries: Sequence[str],
-        sectors: Sequence[str],
-        manufacturing: Sequence[str] | None,
-        tariffs: AnyArray = 0.0,
-    ) -> Shocks:
-        """The shocks to ``sectors``, among which a stage ``n`` is the one labelled ``stage_n``."""
-        count = len(countries)
-        shape = (len(sectors), len(USES), count, count)
-        found = Shocks(np.zeros(shape), np.zeros(shape) + tariffs, np.zeros((len(sectors), count)))
-        groups = self._members(countries)
+    def shocks(self, labels: Selector, tariffs: AnyArray = 0.0) -> Shocks:
+        """The shocks to a model without export taxes, whose stages, if any, are among its industries."""
         for change in self.changes:
-            chosen = _sectors(change, sectors, manufacturing)
-            sellers, buyers = (
-                _countries(names, countries, groups, change.where)
-                for names in (change.exporters, change.importers)
-            )
-            if change.kind == "technology":
-                found.log_productivity[np.outer(chosen, sellers)] += np.log(change.value)
-                continue
-            pairs = np.outer(sellers, buyers) & ~np.eye(count, dtype=bool)
-            if not pairs.any():
-                raise InputError(f"{change.where} covers only home sales. Name two different countries.")
-            pairs = pairs | pairs.T if change.both_ways else pairs
-            cells = np.outer(chosen, np.isin(USES, change.uses or USES))[:, :, None, None] & pairs
-            if change.kind == "tariffs":
-                found.tariffs[cells] = change.value
+            if change.kind == "export_taxes":
+                raise InputError(
+                    f"{change.where}: this model has no export taxes or subsidies. The model of an observed "
+                    "table has them: multistage counterfactual TABLE SCENARIO."
+                )
+        found = self._apply(labels, Taxes(tariffs, np.zeros(())))[0]
+        return Shocks(found.log_costs, found.taxes.tariffs, found.log_productivity[:, 0])
+
+    def notes_on(self, table: WorldTable | Selector, staged: np.ndarray | None = None) -> list[str]:
+        """What the scenario means on this table, such as a group's members. It checks every name, too."""
+        labels = table if isinstance(table, Selector) else Selector.of(table, staged)
+        return self._apply(labels, Taxes(*np.zeros(2)))[1]
+
+    def _apply(self, labels: Selector, in_force: Taxes) -> tuple[IndustryShocks, list[str]]:
+        """The shocks, with the flows and stages of ``labels`` as their second axes, and notes."""
+        select, count = self._selector(labels), len(labels.countries)
+        flows, stages = select.flows((), (), (), self.name), select.stages((), (), self.name)
+        costs, productivity = np.zeros((*flows.shape, count, count)), np.zeros((*stages.shape, count))
+        taxes = Taxes(*(costs + np.asarray(rates) for rates in in_force))
+        for change in self.changes:
+            value, where = change.value, change.where
+            if isinstance(value, Schedule):
+                rates = value.rates(select)
+                if not (cells := _cells(change, select) & ~np.isnan(rates)).any():
+                    raise InputError(f"{where} selects no foreign sales among the lines of {value.name}.")
+                getattr(taxes, change.kind)[cells] = rates[cells]
+                select.notes.extend([*value.notes, _coverage(change.kind, value.name, cells)])
+            elif change.kind == "technology":
+                chosen = select.stages(change.sectors, change.stages, where)
+                productivity[chosen[..., None] & select.places(change.exporters, where)] += np.log(value)
+            elif change.kind == "trade_costs":
+                costs[_cells(change, select)] += np.log(value)
             else:
-                found.log_costs[cells] += np.log(change.value)
-        return found
+                getattr(taxes, change.kind)[_cells(change, select)] = value
+        return IndustryShocks(costs, taxes, productivity), list(dict.fromkeys(select.notes))
 
-    def _members(self, countries: Sequence[str]) -> dict[str, list[str]]:
-        if clash := [name for name in self.groups if name.casefold() in map(str.casefold, countries)]:
+    def _selector(self, labels: Selector) -> Selector:
+        if clash := [name for name in self.groups if name.casefold() in map(str.casefold, labels.countries)]:
             raise InputError(f"{self.name}: the group {clash[0]!r} has the name of a country. Rename it.")
-        return {
-            name: [find_country(part, countries, f"{self.name}, group {name}") for part in parts]
-            for name, parts in self.groups.items()
-        }
+        select = dataclasses.replace(labels, groups=self.groups)
+        for name in self.groups:
+            select.places([name], f"{self.name}, group {name}")
+        return select
 
 
-def _countries(
-    names: Sequence[str], countries: Sequence[str], groups: Mapping[str, Sequence[str]], where: str
-) -> np.ndarray:
-    folded = {name.casefold(): parts for name, parts in groups.items()}
-    found: list[str] = []
-    for name in names:
-        try:
-            found += folded.get(name.casefold()) or [find_country(name, countries)]
-        except InputError:
-            raise unknown("country or group", name, [*groups, *countries], where) from None
-    return np.isin(countries, found if names else countries)
+def _cells(change: Change, select: Selector) -> np.ndarray:
+    """The foreign sales that an entry selects, [industry, flow, source, destination]."""
+    flows = select.flows(change.sectors, change.stages, change.uses, change.where)
+    sellers, buyers = (select.places(names, change.where) for names in (change.exporters, change.importers))
+    pairs = np.outer(sellers, buyers) & ~np.eye(len(sellers), dtype=bool)
+    if not pairs.any():
+        raise InputError(f"{change.where} covers only home sales. Name two different countries.")
+    return flows[:, :, None, None] & (pairs | pairs.T if change.both_ways else pairs)
 
 
-def _sectors(change: Change, sectors: Sequence[str], manufacturing: Sequence[str] | None) -> np.ndarray:
-    named = {label: np.isin(sectors, label) for label in sectors}
-    if manufacturing is not None:
-        inside = np.isin(sectors, manufacturing)
-        named = {MANUFACTURING: inside, OTHERS: ~inside} | named
-    chosen = np.full(len(sectors), not change.sectors)
-    for name in change.sectors:
-        name = OTHERS if name.casefold().replace("-", "_").replace(" ", "_") == OTHERS else name
-        if name.casefold() in {MANUFACTURING, OTHERS} - set(map(str.casefold, named)):
-            raise InputError(
-                f"{change.where}: cannot tell which industries are manufacturing. Name them with "
-                "--manufacturing, or list the industries in the scenario."
-            )
-        chosen |= named[choose("sector", name, named, change.where)]
-    if change.stages:
-        labels = [f"stage_{stage}" for stage in change.stages]
-        if not set(labels) <= set(sectors):
-            count = sum(label.startswith("stage_") for label in sectors)
-            cure = f"Choose from 1 to {count}." if count else "A table has none: select by sector and use."
-            raise InputError(f"{change.where}: there is no stage {max(change.stages)}. {cure}")
-        chosen &= np.isin(sectors, labels)
-    if not chosen.any():
-        raise InputError(f"{change.where} selects no sector. Only manufacturing has stages.")
-    return chosen
+def _coverage(kind: str, name: str, cells: np.ndarray) -> str:
+    given, count = int(cells.any(axis=1).sum()), cells.shape[-1]
+    total = len(cells) * count * (count - 1)
+    rest = " The others keep their rate, which is zero unless given elsewhere." * (given < total)
+    return (
+        f"{name} sets the {kind.replace('_', ' ')} of {given:,} of the {total:,} combinations of exporter, "
+        f"importer and industry.{rest}"
+    )

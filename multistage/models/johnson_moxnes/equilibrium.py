@@ -27,6 +27,7 @@ from multistage.models.johnson_moxnes.economy import Economy, primitives
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.world_table import activities, as_table
 from multistage.scenarios.files import read_scenario
+from multistage.scenarios.selection import Selector
 from multistage.tables.table import WorldTable
 
 Names = str | Sequence[str] | None
@@ -150,7 +151,7 @@ class Equilibrium(Printable):
         chosen = {"exporter": exporter, "importer": importer, "sector": sector, "stage": stage}
         entry = {"scale": np.e, **{key: value for key, value in chosen.items() if value is not None}}
         shocks = read_scenario({"trade_costs": entry}).shocks(
-            self.countries, self.activities, self.activities[:-1]
+            Selector(self.countries, self.activities, self.activities[:-1])
         )
         found = to_numpy(_along(self._solution.world, self._solution.root.x, shocks.log_costs[:, 0]))
         if not np.isfinite(found.wages).all():

@@ -85,7 +85,7 @@ def read_columns(
     if year is not False:
         frame = one_year(frame, page.name, year)
     read = {c: numeric_column(frame, c, page.name, page.notes) for c in numbers if c in frame}
-    read |= {c: _fractions(frame[c], page.name) for c in fractions if c in frame}
+    read |= {c: fraction_column(frame[c], page.name) for c in fractions if c in frame}
     frame = frame.assign(**read)
     for column in (name for name, *_ in map(_names, columns) if name not in blank):
         if (lacking := frame[column].isna() | (frame[column] == "")).any():
@@ -260,7 +260,8 @@ def one_year(frame: pd.DataFrame, name: str, year: int | None) -> pd.DataFrame:
     return frame if year is None else frame[years == year]
 
 
-def _fractions(cells: pd.Series, name: str) -> pd.Series:
+def fraction_column(cells: pd.Series, name: str) -> pd.Series:
+    """A column of text as fractions: 0.47 from 0.47, 0,47 or 47%. A blank, ``.`` or ``NA`` is missing."""
     values = {cell: parse_number(cell.removesuffix("%").replace(",", ".")) for cell in set(cells)}
     for line, cell in cells.items():
         if values[cell] is None and cell.lower() not in _MISSING:

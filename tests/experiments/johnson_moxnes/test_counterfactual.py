@@ -83,7 +83,7 @@ def test_the_roundabout_model_meets_the_formula_of_arkolakis_costinot_and_rodrig
         ({"tariffs": {"rate": 0.1, "exporter": "USAA"}}, "Did you mean 'USA'"),
         ({"trade_costs": {"scale": 0}}, "above 0"),
         ({"technology": {"scale": -1}}, "above 0"),
-        ({"tariffs": {"rate": "25%"}}, "needs a number"),
+        ({"tariffs": {"rate": "high"}}, "needs a number"),
         ({"tariffs": {"rate": 0.1, "stage": 3}}, "no stage 3"),
         ({"tariffs": {"rate": 0.1, "use": "final"}}, "Select by stage"),
         ({"tariffs": {"rate": 0.1, "exporter": "USA", "importer": "US"}}, "only home sales"),

@@ -141,7 +141,7 @@ def test_the_log_linear_answer_solves_the_papers_equations_under_tariffs():
 @pytest.mark.parametrize("seed", range(2))
 def test_a_prohibitive_shock_from_balanced_trade_approaches_autarky(seed):
     gaps = []
-    for scale in (3, 30, 1000):
+    for scale in (3, "+2900%", 1000):
         result = gains_counterfactual(
             random_table(seed, NAMES), {"trade_costs": {"scale": scale}}, balanced=True
         )
@@ -182,6 +182,7 @@ def test_initial_tariffs_follow_their_labels():
         (cut(1e-200), {"method": "log-linear"}, "too large"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::multistage.core.errors.MultistageWarning")
 def test_bad_arguments(scenario, options, message):
     with pytest.raises(InputError, match=message):
         gains_counterfactual(random_table(0, NAMES), scenario, **options)

@@ -1,0 +1,95 @@
+"""Rates and scales as users write them, and the slips that would otherwise give a believable answer.
+
+A bare number can be misread, so one that is far from the usual draws a warning. A percent sign is clear.
+"""
+
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from multistage.core.errors import InputError
+from multistage.tables.formats.notation import parse_number
+
+_HIGH_RATE = 2.0  # 145% has been levied across the board, but a bare 2 or 2.5 is likelier a percent
+_LOW_SCALE, _HIGH_SCALE = 0.5, 5.0
+_AUTARKY = 200.0  # costs this much higher, or exactly 100 times, are meant to stop trade
+
+
+def read_rate(given: Any, kind: str, where: str) -> tuple[float, list[str]]:
+    """An ad valorem rate, from 0.25 or "25%", and warnings."""
+    rate, percent = _number(given, f'{where} needs a number as its rate, as in rate = 0.25 or "25%".')
+    if rate <= -1:
+        raise InputError(f"{where}: rate must be above -1, but it is {rate:g}. A subsidy of 10% is -0.1.")
+    if rate >= _HIGH_RATE and not percent:
+        return rate, [
+            f"{where}: rate = {rate:g} is a tax of {100 * rate:,.10g}%. For {rate:g}%, write "
+            f'rate = {rate / 100:g} or "{rate:g}%". If you do mean it, write "{100 * rate:.10g}%".'
+        ]
+    if rate < 0 and kind == "tariffs":
+        return rate, [
+            f"{where}: a rate of {100 * rate:g}% subsidises imports. The rate is the new tariff, not a "
+            "change in it: to remove a tariff, write rate = 0."
+        ]
+    return rate, []
+
+
+def read_scale(given: Any, kind: str, where: str) -> tuple[float, list[str]]:
+    """A factor, from 1.1 or "+10%", and warnings."""
+    example = 'scale = 0.9 or "-10%" for a fall of 10%'
+    scale, percent = _number(given, f"{where} needs a number as its scale, as in {example}.")
+    if percent and not given.strip().startswith(("+", "-", "−", "–")):
+        raise InputError(
+            f'{where}: scale = "{given}" could be a rise, a fall or a level. Write "+{100 * scale:g}%" for '
+            f'{1 + scale:g} times, or "-{100 * scale:g}%" for a fall.'
+        )
+    scale += percent
+    if scale <= 0:
+        raise InputError(f"{where}: scale must be above 0, but it is {scale:g}. Write {example}.")
+    what = "productivity" if kind == "technology" else "trade costs"
+    meant = f'If you do mean it, write "{100 * (scale - 1):+.10g}%".'
+    autarky = kind == "trade_costs" and (scale >= _AUTARKY or scale == 100)
+    if percent or autarky or _LOW_SCALE <= scale < _HIGH_SCALE:
+        return scale, []
+    if scale < 1:
+        return scale, [
+            f"{where}: scale = {scale:g} cuts {what} by {100 * (1 - scale):g}%. For {100 * scale:g}% more, "
+            f"write scale = {1 + scale:g}; for {100 * scale:g}% less, {1 - scale:g}. {meant}"
+        ]
+    level = f"; for {scale:g}% of today's level, {scale / 100:g}" if scale > 50 else ""
+    return scale, [
+        f"{where}: scale = {scale:g} multiplies {what} by {scale:g}. For {scale:g}% more, write "
+        f"scale = {1 + scale / 100:g}{level}. {meant}"
+    ]
+
+
+def schedule_slips(rates: pd.Series, name: str) -> list[str]:
+    """Warnings about a file's ``rates``: those without a percent sign, by line number."""
+    high, taxed = rates[rates >= _HIGH_RATE], rates[rates != 0]
+    if len(high):
+        rate, line = high.max(), high.idxmax()
+        verdict = "look like percents" if len(high) > len(taxed) / 10 else "may include percents"
+        return [
+            f"The rates of {name} {verdict}: {len(high):,} of them are 200% or more, and line {line}'s "
+            f"{rate:g} is read as {100 * rate:,.10g}%. For {rate:g}%, write {rate / 100:g} or {rate:g}%. A "
+            "rate with a percent sign is never doubted."
+        ]
+    if len(rates) and rates.min() >= 1 and rates.nunique() > 1 and rates.median() < 1.25:
+        return [
+            f"No rate of {name} is below 100%, so they look like one plus the rate. For a tax of 5%, write "
+            "0.05 or 5%, not 1.05."
+        ]
+    return []
+
+
+def _number(given: Any, problem: str) -> tuple[float, bool]:
+    """The value, and whether it was written as a percent."""
+    percent = isinstance(given, str) and given.strip().endswith(("%", "％"))
+    if isinstance(given, str):
+        text = given.strip().rstrip("%％ ")
+        either_mark = re.search(r",\d{3}$", text)  # 1,000
+        given = None if either_mark else parse_number(text.replace(",", "."))
+    if isinstance(given, bool) or not isinstance(given, int | float) or not math.isfinite(given):
+        raise InputError(problem)
+    return given / (100 if percent else 1), percent
