@@ -1,6 +1,6 @@
-"""The Leontief core. ``I - A`` is factorised once, and its inverse is never formed.
+"""The Leontief core. ``I - A`` is factorised once, and no measure here forms its inverse.
 
-Each measure is one solve, with as many right-hand sides as there are countries at most.
+Each is one solve, with as many right-hand sides as there are countries at most.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from multistage.tables.balance import industries_where
 from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
 
-_SINGULAR = 1e-12  # below this reciprocal condition number, fewer than four digits can be trusted
+SINGULAR = 1e-12  # below this reciprocal condition number, fewer than four digits can be trusted
 _ROUNDING = 1e-13  # an output this small beside its own cells is what rounding leaves of zero
 
 
@@ -61,13 +61,24 @@ class Leontief:
         negative = "Industries with negative value added are kept, so a share can be negative"
         self.notes = (
             *self._note("Industries without positive output are left out", self.idle),
-            *self._note(negative, self.value_added_share < -_SINGULAR),
+            *self._note(negative, self.value_added_share < -SINGULAR),
             *self.warnings,
         )
 
     def coefficients(self) -> np.ndarray:
         """``A``: inputs per unit of output [source, industry, destination, using industry]."""
         return self.table.intermediate * self._per_output
+
+    def inverse(self) -> np.ndarray:
+        """``(I - A)⁻¹`` in full, laid out like ``coefficients``. It costs two more factorisations."""
+        work, _ = lapack.dgetri_lwork(self.output.size)
+        inverse, _ = lapack.dgetri(self._factors, self._pivots, lwork=int(work))
+        return inverse.T.reshape(self.table.intermediate.shape)
+
+    def final_demand(self) -> np.ndarray:
+        """Final sales and those to idle industries [source, industry, destination]: all that ``A`` lacks."""
+        buyers = np.eye(len(self.table.countries))[np.nonzero(self.idle)[0]]
+        return self.table.final.sum(axis=3) + self.table.intermediate[:, :, self.idle] @ buyers
 
     def required_output(self, demand: ArrayLike) -> np.ndarray:
         """``(I - A)⁻¹ demand``: the output that final demand calls for. Both are [country, industry, ...]."""
@@ -103,9 +114,7 @@ class Leontief:
         It sums to value added over destinations, and to final spending over origins and industries.
         """
         home = np.eye(len(self.table.countries))[:, None, :]
-        stranded = self.table.intermediate[:, :, self.idle]  # [source, industry, idle buyer]
-        demand = self.table.final.sum(axis=3) + stranded @ home[np.nonzero(self.idle)[0], 0]
-        absorbed = self.value_added_share[:, :, None] * self.required_output(demand)
+        absorbed = self.value_added_share[:, :, None] * self.required_output(self.final_demand())
         absorbed -= np.where(self.idle, self.output - self.value_added, 0)[:, :, None] * home
         return absorbed
 
@@ -144,7 +153,7 @@ class Leontief:
         system[np.diag_indices(size)] += 1
         norm = max(lapack.dlange("1", system), 1)  # at least I's, so that a lone 1 - a near zero shows
         self._factors, self._pivots, _ = lapack.dgetrf(system, overwrite_a=True)
-        if not lapack.dgecon(self._factors, norm)[0] > _SINGULAR:
+        if not lapack.dgecon(self._factors, norm)[0] > SINGULAR:
             raise InputError(
                 f"{self.table.name}: the Leontief system is singular, so value added cannot be traced. "
                 f"The cause lies with {listing(self._closed_loop())}, whose output is all used up in making "
