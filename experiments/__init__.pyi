@@ -1,5 +1,7 @@
 from experiments import bounds as bounds
 from experiments import figures as figures
+from experiments.decompositions.decompose import decompose as decompose
+from experiments.decompositions.result import Decomposition as Decomposition
 from experiments.johnson_moxnes.counterfactual import counterfactual as counterfactual
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual as Counterfactual
 from experiments.johnson_moxnes.recovery import Recovery as Recovery

@@ -9,6 +9,7 @@ from estimation import load as load
 from estimation import multistart as multistart
 from experiments import Benchmark as Benchmark
 from experiments import Counterfactual as Counterfactual
+from experiments import Decomposition as Decomposition
 from experiments import Fragmentation as Fragmentation
 from experiments import FragmentationSweep as FragmentationSweep
 from experiments import Gains as Gains
@@ -22,6 +23,7 @@ from experiments import ValueAdded as ValueAdded
 from experiments import benchmark as benchmark
 from experiments import bounds as bounds
 from experiments import counterfactual as counterfactual
+from experiments import decompose as decompose
 from experiments import figures as figures
 from experiments import fragmentation as fragmentation
 from experiments import fragmentation_sweep as fragmentation_sweep

@@ -54,6 +54,10 @@ KINDS = {
     ),
     "counterfactual_bounds": ("CounterfactualBounds", lambda: bounds.counterfactual(table(), SCENARIO)),
     "roundabout": ("Roundabout", lambda: experiments.roundabout(table(), SCENARIO)),
+    "decomposition": (
+        "Decomposition",
+        lambda: experiments.decompose({"01": table(), "NA": table(1)}, by="all"),
+    ),
     "run": ("Fit", fit),
     "bootstrap": ("Bootstrap", lambda: estimation.bootstrap(fit(), 2)),
     "multistart": ("Multistart", lambda: estimation.multistart(fit(), 2)),

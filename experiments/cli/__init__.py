@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for _name in (  # in the order of --help
     *("experiment", "compare", "bootstrap", "multistart", "recover", "benchmark"),
-    *("table", "value_added", "gains", "bounds", "fragmentation"),
+    *("table", "value_added", "decompose", "gains", "bounds", "fragmentation"),
 ):
     importlib.import_module(f"{__name__}.{_name}").register(app)
 

@@ -16,6 +16,12 @@ COMPANIONS = "Tables and companion methods"
 Table = Annotated[
     Path | None, typer.Argument(help="A world input-output table. Default: the bundled OECD G20 example.")
 ]
+Series = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        help="World input-output tables, in order of time. Default: the bundled OECD G20 example."
+    ),
+]
 Run = Annotated[Path, typer.Argument(help="The folder of an estimated run.")]
 Out = Annotated[Path | None, typer.Option(help="The folder to write in. Default: a new one under runs/.")]
 OutOfRun = Annotated[Path | None, typer.Option(help="The folder to write in. Default: RUN.")]
@@ -25,6 +31,10 @@ Manufacturing = Annotated[
     typer.Option(help="The manufacturing industries, as c3,c4,... Default: recognised from the labels."),
 ]
 Year = Annotated[int | None, typer.Option(help="The year to take from a file that holds several.")]
+Years = Annotated[
+    list[int] | None,
+    typer.Option(help="The year to take from a file that holds several; repeat it for a series."),
+]
 Balanced = Annotated[
     bool, typer.Option("--balanced/--keep-imbalances", help="Close trade imbalances first, or hold them.")
 ]
@@ -86,6 +96,18 @@ def number_list(option: str, text: str) -> list[float]:
         raise InputError(
             f"{option} takes numbers with commas between, as in 0.75,1,1.3, not {text!r}."
         ) from None
+
+
+def country_lists(option: str, items: Iterable[str]) -> dict[str, list[str]]:
+    """The countries in ``Americas=USA,CAN``, by name."""
+    lists: dict[str, list[str]] = {}
+    for item in items:
+        name, _, members = item.partition("=")
+        countries = [country.strip() for country in members.split(",") if country.strip()]
+        if not name.strip() or not countries:
+            raise InputError(f"{option} takes NAME=COUNTRY,COUNTRY, as in Americas=USA,CAN, not {item!r}.")
+        lists.setdefault(name.strip(), []).extend(countries)
+    return lists
 
 
 def assignments(option: str, items: Iterable[str]) -> dict[str, float]:

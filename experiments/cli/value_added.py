@@ -8,12 +8,6 @@ import typer
 from experiments.cli import common
 from multistage.core.errors import InputError
 
-Tables = Annotated[
-    list[Path] | None,
-    typer.Argument(
-        help="World input-output tables, in order of time. Default: the bundled OECD G20 example."
-    ),
-]
 Region = Annotated[
     list[str] | None,
     typer.Option(
@@ -26,19 +20,25 @@ Regions = Annotated[
 Between = Annotated[
     str | None, typer.Option(help="The two tables to compare, as 1995,2008. Default: the first and the last.")
 ]
-Years = Annotated[
-    list[int] | None,
-    typer.Option(help="The year to take from a file that holds several; repeat it for a series."),
+Inventories = Annotated[
+    bool,
+    typer.Option("--inventories", help="Correct upstreamness and downstreamness for changes in inventories."),
+]
+InventoryUse = Annotated[
+    str | None,
+    typer.Option(help="The same, naming those final uses, as INV. Default: recognised from the labels."),
 ]
 
 
 def value_added(
-    tables: Tables = None,
+    tables: common.Series = None,
     region: Region = None,
     regions: Regions = None,
     between: Between = None,
-    year: Years = None,
+    year: common.Years = None,
     manufacturing: common.Manufacturing = None,
+    inventories: Inventories = False,
+    inventory_use: InventoryUse = None,
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -56,26 +56,16 @@ def value_added(
         common.check_out(out, ["value_added.csv", "value_added.json"], force)
         result = experiments.value_added(
             tables or None,
-            regions=_inline(region) if region else regions,
+            regions=common.country_lists("--region", region) if region else regions,
             between=between.split(",") if between is not None else None,
             year=year or None,
             manufacturing=manufacturing,
+            inventories=inventory_use or inventories,
             progress=show,
         )
         show("Drawing and saving")
         folder = save_result(result, common.folder_for(out), force, pictures(result))
     common.finish(result, folder)
-
-
-def _inline(items: list[str]) -> dict[str, list[str]]:
-    regions: dict[str, list[str]] = {}
-    for item in items:
-        name, _, members = item.partition("=")
-        countries = [country.strip() for country in members.split(",") if country.strip()]
-        if not name.strip() or not countries:
-            raise InputError(f"--region takes NAME=COUNTRY,COUNTRY, as in Americas=USA,CAN, not {item!r}.")
-        regions.setdefault(name.strip(), []).extend(countries)
-    return regions
 
 
 def register(app: typer.Typer) -> None:

@@ -1,5 +1,6 @@
 from experiments.figures import bounds as bounds
 from experiments.figures import counterfactual as counterfactual
+from experiments.figures import decompositions as decompositions
 from experiments.figures import fit as fit
 from experiments.figures import fragmentation as fragmentation
 from experiments.figures import gains as gains

@@ -1,6 +1,5 @@
 """The figures of Los, Timmer and de Vries (2013), from the result of ``experiments.value_added``."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.figures import style
-from experiments.figures.ticks import name_ticks
+from experiments.figures.ticks import name_ticks, short_names
 from experiments.los_timmer_de_vries.comparisons import MEASURES
 from experiments.los_timmer_de_vries.result import ValueAdded
 from multistage.core.errors import InputError, choose
@@ -41,7 +40,7 @@ def scatter(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = N
     """Figures 2 and 4: each chain's ``foreign``, ``regional`` or ``global`` share in the two tables."""
     slope = _of_measure(result.slopes, measure).iloc[0]
     pairs = _of_measure(result.pairs, measure)
-    short = dict(zip(result.tables, _short(result.tables), strict=True))
+    short = dict(zip(result.tables, short_names(result.tables), strict=True))
     first, last = (f"Percent of final output, {short[label]}" for label in result.between or ())
     title = f"The {slope['measure']} share rose in {slope['rose']:,} of {slope['chains']:,} chains"
     ax = style.styled(ax, first, last, title)
@@ -58,7 +57,7 @@ def scatter(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = N
 def trend(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = None) -> Axes:
     """Figures 3 and 5: year effects in the ``foreign``, ``regional`` or ``global`` share, with intervals."""
     rows = _of_measure(result.trends, measure)
-    names = _short(result.tables)
+    names = short_names(result.tables)
     title = f"Year effects in the {rows['measure'].iloc[0]} share"
     ax = style.styled(ax, "", f"Percentage points against {names[0]}", title)
     places, color = np.arange(len(rows)), style.COLORS[0]
@@ -86,7 +85,7 @@ def distance(result: ValueAdded, *, products: Sequence[str] | None = None, ax: A
     )
     for product in chosen:
         ax.plot(lines[product].to_numpy(), marker="o", markersize=3, label=f" {product}")
-    name_ticks(ax, _short(result.tables), most=25)
+    name_ticks(ax, short_names(result.tables), most=25)
     if chosen:
         style.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
@@ -125,13 +124,3 @@ def _of_measure(frame: pd.DataFrame, measure: str) -> pd.DataFrame:
             "its notes."
         )
     return rows
-
-
-def _short(tables: Sequence[str]) -> list[str]:
-    """The year that tells the labels apart, if there is one: wiod2013_1995 becomes 1995."""
-    parts = [re.split(r"(\d+)", label) for label in tables]
-    if len({len(words) for words in parts}) == 1:
-        differing = [words for words in zip(*parts, strict=True) if len(set(words)) > 1]
-        if len(differing) == 1 and all(word.isdigit() and len(word) == 4 for word in differing[0]):
-            return list(differing[0])
-    return list(tables)

@@ -9,8 +9,10 @@ import pandas as pd
 from experiments.given_table import provenance
 from experiments.labelled_rows import labelled_rows
 from multistage.accounting.fragmentation import distance_to_complete_fragmentation, split_shares
+from multistage.accounting.inventories import Inventories, inventory_uses
 from multistage.accounting.leontief import Leontief
 from multistage.accounting.regions import Regions, assign_regions
+from multistage.core.errors import listing
 from multistage.tables.geography.countries import REST, standard_code
 from multistage.tables.table import WorldTable
 
@@ -29,10 +31,15 @@ class Accounts(NamedTuple):
     notes: list[str]
 
 
-def account(table: WorldTable, regions: Regions, label: str) -> Accounts:
+def account(table: WorldTable, regions: Regions, label: str, inventories: Inventories = False) -> Accounts:
     """All the measures of ``table``. Every frame starts with a column ``table`` that holds ``label``."""
     homes, notes = assign_regions(table, regions)
+    stocks = inventory_uses(table, inventories) if inventories else []
     leontief = Leontief(table)
+    stages = leontief.without_inventories(stocks) if stocks else leontief
+    if stocks:
+        notes.append(f"Upstreamness and downstreamness are corrected for inventories ({listing(stocks)}).")
+        notes += [f"After that correction: {text}" for text in stages.warnings]
     shares = leontief.chain_shares()
     final_output = table.final.sum(axis=(2, 3))
     sold = ~leontief.idle & (final_output > 1e-13 * np.abs(table.final).sum(axis=(2, 3)))
@@ -55,18 +62,20 @@ def account(table: WorldTable, regions: Regions, label: str) -> Accounts:
         "chains": labelled_rows(rows, chain | parts, sold),
         "distances": labelled_rows(rows, {"distance": distance}, reasons == ""),
         "left_out": labelled_rows(rows, {"in_sample": sample, "reason": reasons}, reasons != ""),
-        **_trade(leontief, homes),
+        **_trade(leontief, stages, homes),
     }
     for frame in frames.values():
         frame.insert(0, "table", label)
     origin = provenance(table) | {"manufacturing": table.manufacturing}
+    if stocks:
+        origin["inventories"] = stocks
     # Industries that are left out have a frame of their own, and one note for all tables.
     oddities = leontief.notes[int(leontief.idle.any()) :]
     return Accounts(frames, table.countries, table.industries, origin, [*oddities, *notes, *table.notes])
 
 
-def _trade(leontief: Leontief, homes: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """Exports in gross and value-added terms, and positions along the chain."""
+def _trade(leontief: Leontief, stages: Leontief, homes: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Exports in gross and value-added terms, and positions along the chains of ``stages``."""
     table = leontief.table
     absorbed, gross, content = (
         leontief.value_added_exports(),
@@ -83,7 +92,7 @@ def _trade(leontief: Leontief, homes: Sequence[str]) -> dict[str, pd.DataFrame]:
         "domestic_content": np.einsum("cic->ci", content),
         "foreign_content": (content * abroad).sum(axis=2),
     }
-    positions = {"upstreamness": leontief.upstreamness(), "downstreamness": leontief.downstreamness()}
+    positions = {"upstreamness": stages.upstreamness(), "downstreamness": stages.downstreamness()}
     weights = np.where(leontief.idle, 0, leontief.output)
     active = weights.any(axis=1)
     weights[active] /= weights[active].sum(axis=1, keepdims=True)

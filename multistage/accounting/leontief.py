@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
+from multistage.accounting.inventories import Inventories, without_inventories
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, choose, listing
 from multistage.tables.balance import industries_where
@@ -137,6 +138,14 @@ class Leontief:
     def downstreamness(self) -> np.ndarray:
         """The mean number of stages from value added to output [country, industry]; one without inputs."""
         return self.embodied(np.ones_like(self.output))
+
+    def without_inventories(self, uses: Inventories = True) -> "Leontief":
+        """The accounts on which Antràs and Chor (2018) measure ``upstreamness`` and ``downstreamness``.
+
+        Each industry's change in inventories is spread over its other sales, so it no longer passes for
+        final use. ``uses`` names those final uses, if they are not recognised.
+        """
+        return Leontief(without_inventories(self.table, uses)) if uses else self
 
     def names(self, chosen: np.ndarray) -> list[str]:
         """``COUNTRY_industry`` for every true entry of ``chosen`` [country, industry]."""

@@ -21,8 +21,8 @@ def aggregate(
 ) -> Table:
     """See ``WorldTable.aggregate``. The groups in ``last`` come after the others."""
     notes = list(table.notes)
-    regions = _groups("country", table.countries, countries, notes)
-    sectors = _groups("industry", table.industries, industries, notes)
+    regions = group_labels("country", table.countries, countries, notes)
+    sectors = group_labels("industry", table.industries, industries, notes)
     regions, sectors = (dict(sorted(x.items(), key=lambda item: item[0] in last)) for x in (regions, sectors))
     manufacturing = None
     if table.manufacturing is not None:
@@ -103,7 +103,9 @@ def _merge(matrix: np.ndarray, array: np.ndarray, *axes: int) -> np.ndarray:
     return array
 
 
-def _groups(kind: str, old: Sequence[str], wanted: Groups | None, notes: list[str]) -> dict[str, list[str]]:
+def group_labels(
+    kind: str, old: Sequence[str], wanted: Groups | None, notes: list[str]
+) -> dict[str, list[str]]:
     """Every new label with its parts, in the order of the first parts."""
     if wanted is not None and not isinstance(wanted, Mapping):
         wanted = read_mapping(wanted, kind, old, notes)

@@ -1,0 +1,1 @@
+"""Decompositions of gross exports, as labelled results."""
