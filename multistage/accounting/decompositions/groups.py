@@ -1,8 +1,9 @@
 """Groups of countries in a decomposition."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from multistage.core.errors import listing
+from multistage.core.checks import labels
+from multistage.core.errors import InputError, listing
 from multistage.tables.geography.countries import is_country, standard_code
 from multistage.tables.regroup import Groups, group_labels
 from multistage.tables.table import WorldTable
@@ -16,10 +17,9 @@ def group_countries(table: WorldTable, groups: Groups | None, notes: list[str]) 
     if isinstance(groups, Mapping):
         shown = {standard_code(country) for country in table.countries}
         present = {}
-        for name, members in groups.items():
-            if isinstance(members, str) or not len(members):
-                present[name] = members  # for group_labels to refuse
-                continue
+        for name, members in zip(labels("group", groups), groups.values(), strict=True):
+            if isinstance(members, str) or not isinstance(members, Collection) or not len(members):
+                raise InputError(f"The group {name!r} must be a list of countries, not {members!r}.")
             codes = {member: standard_code(member) for member in members}
             if absent := [member for member, code in codes.items() if is_country(code) and code not in shown]:
                 notes.append(
@@ -29,4 +29,6 @@ def group_countries(table: WorldTable, groups: Groups | None, notes: list[str]) 
             if len(absent) < len(codes):
                 present[name] = [member for member in codes if member not in absent]
         groups = present
+    elif isinstance(groups, list | tuple | set):
+        raise InputError('Give each group a name, as in groups={"EU": ["DEU", "FRA"]}.')
     return group_labels("country", table.countries, groups, notes)

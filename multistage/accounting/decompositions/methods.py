@@ -37,7 +37,9 @@ class Method(NamedTuple):
 
 
 def _borin_mancini(approach: str, terms: Callable[..., Terms]) -> Method:
-    perspectives = {"exporter": terms, "world": functools.partial(terms, world_perspective=True)}
+    perspectives = {
+        name: functools.partial(terms, world_perspective=name == "world") for name in ("exporter", "world")
+    }
     return Method(f"Borin and Mancini, by {approach}", perspectives, {part: [part] for part in PARTS})
 
 

@@ -103,6 +103,12 @@ def test_refusals_name_the_cure(cli, options, cure):
     assert not Path("runs").exists()
 
 
+@pytest.mark.parametrize("groups", [["DEU", "FRA"], {"": ["DEU"]}, {"EU": "DEU"}, {"EU": 3}, {"EU": []}])
+def test_a_group_is_a_named_list(groups):
+    with pytest.raises(InputError, match=r"a name|a list"):
+        decompose(relay(40), groups=groups)
+
+
 def test_members_that_the_table_lacks_are_noted():
     result = decompose(relay(40), groups=multistage.accounting.REGIONS)
     assert result.values.set_index("exporter")["DVA"].to_dict() == pytest.approx({"EU": 75, "NAFTA": 0})

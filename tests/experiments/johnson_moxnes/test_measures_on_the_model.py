@@ -45,5 +45,8 @@ def test_cheaper_trade_fragments_chains_and_raises_the_gains(economy):
     result = experiments.value_added(cheaper)
     assert result.between == ("before", "after")
     assert result.slopes.loc[0, ["chains", "rose"]].tolist() == [4, 4]
+    terms = experiments.decompose(cheaper).values
+    assert terms["table"].tolist() == ["before"] * 4 + ["after"] * 4
+    assert_allclose(terms[["FC", "VAX"]], result.countries[["foreign_content", "value_added_exports"]])
     before, after = (experiments.gains(side).countries for side in (cheaper.before, cheaper.after))
     assert (after["autarky_value_added"] < before["autarky_value_added"]).all()
