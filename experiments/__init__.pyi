@@ -2,7 +2,8 @@ from experiments import bounds as bounds
 from experiments import figures as figures
 from experiments.decompositions.decompose import decompose as decompose
 from experiments.decompositions.result import Decomposition as Decomposition
-from experiments.johnson_moxnes.counterfactual import counterfactual as counterfactual
+from experiments.dispatch import counterfactual as counterfactual
+from experiments.dispatch import sweep as sweep
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual as Counterfactual
 from experiments.johnson_moxnes.recovery import Recovery as Recovery
 from experiments.johnson_moxnes.recovery import recover as recover
@@ -10,7 +11,6 @@ from experiments.johnson_moxnes.stage_advantage import StageAdvantage as StageAd
 from experiments.johnson_moxnes.stage_advantage import (
     remove_comparative_advantage as remove_comparative_advantage,
 )
-from experiments.johnson_moxnes.sweep import sweep as sweep
 from experiments.johnson_moxnes.sweep_result import Sweep as Sweep
 from experiments.kernel_benchmark import Benchmark as Benchmark
 from experiments.kernel_benchmark import benchmark as benchmark
@@ -24,7 +24,10 @@ from experiments.njike.autarky import Gains as Gains
 from experiments.njike.autarky import gains as gains
 from experiments.njike.counterfactual import gains_counterfactual as gains_counterfactual
 from experiments.njike.counterfactual_result import GainsCounterfactual as GainsCounterfactual
+from experiments.observed.counterfactual_result import TableCounterfactual as TableCounterfactual
+from experiments.observed.economy import ObservedEconomy as ObservedEconomy
 from experiments.observed.roundabout import Roundabout as Roundabout
 from experiments.observed.roundabout import roundabout as roundabout
+from experiments.observed.sweep import TableSweep as TableSweep
 from experiments.reports.run import Report as Report
 from experiments.reports.run import report as report

@@ -5,8 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
+import experiments
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError
+from multistage.core.packing import unpack
 from multistage.core.results import Result
 from multistage.core.storage import Saved
 
@@ -36,6 +38,14 @@ class ComparativeStatics(Result):
 
     def _record(self) -> dict[str, Any]:
         return {"derived": "economy_sha256" in self.settings, "settings": self.settings}
+
+    @classmethod
+    def _unpack(cls, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        # A sweep or a counterfactual has one class for each kind of baseline, and either opens both.
+        name = "Table" * (record["settings"].get("baseline") == "observed") + cls.__name__.removeprefix(
+            "Table"
+        )
+        return getattr(experiments, name)._from_fields(**unpack(arrays))
 
     @classmethod
     def _upgrade(cls, saved: Saved) -> Self:

@@ -14,11 +14,14 @@ from experiments import Fragmentation as Fragmentation
 from experiments import FragmentationSweep as FragmentationSweep
 from experiments import Gains as Gains
 from experiments import GainsCounterfactual as GainsCounterfactual
+from experiments import ObservedEconomy as ObservedEconomy
 from experiments import Recovery as Recovery
 from experiments import Report as Report
 from experiments import Roundabout as Roundabout
 from experiments import StageAdvantage as StageAdvantage
 from experiments import Sweep as Sweep
+from experiments import TableCounterfactual as TableCounterfactual
+from experiments import TableSweep as TableSweep
 from experiments import ValueAdded as ValueAdded
 from experiments import benchmark as benchmark
 from experiments import bounds as bounds

@@ -58,6 +58,8 @@ KINDS = {
         "Decomposition",
         lambda: experiments.decompose({"01": table(), "NA": table(1)}, by="all"),
     ),
+    "table_counterfactual": ("TableCounterfactual", lambda: experiments.counterfactual(table(), SCENARIO)),
+    "table_sweep": ("TableSweep", lambda: experiments.sweep(table(), [1, 1.1])),
     "run": ("Fit", fit),
     "bootstrap": ("Bootstrap", lambda: estimation.bootstrap(fit(), 2)),
     "multistart": ("Multistart", lambda: estimation.multistart(fit(), 2)),

@@ -136,10 +136,8 @@ def counterfactual(
     Example: multistage bounds counterfactual examples/nafta_final_goods.toml
     """
     options = dict(locals())
-    *table, scenario = options.pop("files")
-    if len(table) > 1:
-        raise InputError(f"Give a scenario, or a table and a scenario, not {len(files)} files.")
-    _run("counterfactual", table=table[0] if table else None, scenario=scenario, **options)
+    table, scenario = common.table_and_scenario(options.pop("files"))
+    _run("counterfactual", table=table, scenario=scenario, **options)
 
 
 def _run(name: str, out: Path | None, force: bool, **options: Any) -> None:

@@ -50,6 +50,16 @@ def check_out(out: Path | None, names: Iterable[str], force: bool) -> None:
     check_destination(out or "runs", names if out else (), force)
 
 
+def table_and_scenario(files: list[Path]) -> tuple[Path | None, Path]:
+    """The arguments ``[TABLE] SCENARIO``."""
+    *table, scenario = files
+    if len(table) > 1:
+        raise InputError(f"Give a scenario, or a table and a scenario, not {len(files)} files.")
+    if scenario.is_dir() or (table and table[0].suffix.lower() == ".toml"):
+        raise InputError("The scenario file comes last, as in: TABLE SCENARIO.toml.")
+    return (table[0] if table else None), scenario
+
+
 def folder_for(out: Path | None) -> Path:
     """``out``, or a new numbered folder under ``runs/``. Making it reserves the number."""
     if out is not None:

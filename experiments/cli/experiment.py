@@ -1,4 +1,4 @@
-"""``multistage sweep``, ``counterfactual``, ``report`` and ``run``: what to do with a fit."""
+"""``multistage sweep``, ``counterfactual``, ``report`` and ``run``."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,32 +10,86 @@ import typer
 from experiments.cli import _jobs, common, estimate
 from multistage.core.errors import ConvergenceError, InputError
 
+
+def _table(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="From a table", **settings)
+
+
 Scales = Annotated[
     str | None, typer.Option(help="Factors on foreign costs, as 0.75,1,1.3. Default: 15 from 0.7 to 1.4.")
 ]
 Floor = Annotated[bool, typer.Option(help="Hold at one any cost that would fall below it.")]
 Bands = Annotated[str | None, typer.Option(metavar="delta|bootstrap", help="Add 95% confidence bands.")]
 Replications = Annotated[int, typer.Option(help="Of the bootstrap.")]
-Seed = Annotated[int, typer.Option(help="Fixes the bootstrap.")]
-Scenario = Annotated[Path, typer.Argument(help="A TOML file of changes in costs, tariffs or technology.")]
+Seed = Annotated[int, typer.Option(help="Fixes a table's draws, or the bootstrap.")]
+Balanced = Annotated[
+    bool | None,
+    typer.Option(
+        "--close-imbalances/--keep-imbalances",
+        "--balanced",
+        help="Close trade imbalances first, or hold them. Default: held for a table, closed for a run.",
+        show_default=False,
+    ),
+]
+Out = Annotated[
+    Path | None, typer.Option(help="The folder to write in. Default: RUN, or a new one under runs/.")
+]
+Elasticities = Annotated[
+    str | None,
+    _table("Trade elasticities, or caliendo-parro or fontagne. Default: 4.12.", metavar="X|FILE|NAME"),
+]
+Shapes = Annotated[str | None, _table("Fréchet shapes, in place of elasticities.", metavar="X|FILE")]
+Sequential = Annotated[
+    str | None,
+    _table(
+        "The part of a manufacturing industry's own inputs that is its stage 1. Default: 1.", metavar="X|FILE"
+    ),
+]
+PoolUses = Annotated[bool, _table("Give inputs and final goods the same import shares.", "--pool-uses")]
+Tariffs = Annotated[Path | None, _table("Tariffs in force: exporter, importer, industry and rate.")]
+Draws = Annotated[int | None, _table("Goods to simulate in each industry. Default: 256 a country or more.")]
+_OF_TABLES = (
+    "elasticities",
+    "shapes",
+    "sequential",
+    "pool_uses",
+    "tariffs",
+    "manufacturing",
+    "year",
+    "draws",
+)
+_MAIN_FILES = {"sweep": ("sweep.csv", "sweep_welfare.csv"), "counterfactual": ("welfare.csv", "flows.csv")}
 
 
 def sweep(
-    run: common.Run,
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[TABLE|RUN]", help="A world table (default: the bundled one), or an estimated run."
+        ),
+    ] = None,
     scales: Scales = None,
-    balanced: common.Balanced = True,
+    elasticities: Elasticities = None,
+    shapes: Shapes = None,
+    sequential: Sequential = None,
+    pool_uses: PoolUses = False,
+    tariffs: Tariffs = None,
+    draws: Draws = None,
+    manufacturing: common.Manufacturing = None,
+    year: common.Year = None,
+    balanced: Balanced = None,
     floor: Floor = True,
     bands: Bands = None,
     replications: Replications = 200,
     seed: Seed = 0,
     scheduler: _jobs.Scheduler = None,
     device: common.Device = "auto",
-    out: common.OutOfRun = None,
+    out: Out = None,
     force: common.Force = False,
 ) -> None:
-    """Scale all trade costs, and record elasticities, chains and trade over GDP.
+    """Scale all trade costs, and record elasticities and trade over GDP, with and without stages.
 
-    Example: multistage sweep runs/001 --scales 0.75,1,1.3
+    Example: multistage sweep wiod_2011.csv.gz --scales 0.75,1,1.3
     """
     result, folder = _sweep(**locals())
     _finish(result, folder)
@@ -43,18 +97,36 @@ def sweep(
         raise ConvergenceError("The sweep is incomplete.")
 
 
-def _sweep(
-    run: Path, scales: str | None, out: Path | None, force: bool, scheduler: str | None = None, **options: Any
+def _sweep(scales: str | None, **options: Any) -> tuple[Any, Path]:
+    return _solve(
+        "sweep", scales=None if scales is None else common.number_list("--scales", scales), **options
+    )
+
+
+def _solve(
+    command: str,
+    source: Path | None,
+    out: Path | None,
+    force: bool,
+    scheduler: str | None = None,
+    **options: Any,
 ) -> tuple[Any, Path]:
-    import experiments
-    from experiments.johnson_moxnes.sweep_result import FILES
+    """Run ``sweep`` or ``counterfactual`` on a table or a run, and save the result."""
+    from experiments import dispatch
     from multistage.core.storage import run_folder
 
-    run = run_folder(run)
-    common.check_out(out or run, FILES, force)
-    options["scales"] = None if scales is None else common.number_list("--scales", scales)
-    with _running("sweep", run, out, scheduler, options) as running:
-        result = experiments.sweep(run, **options, **running)
+    names, solve = [f"{command}.json", *_MAIN_FILES[command]], getattr(dispatch, command)
+    if source is None or not dispatch.is_fitted(source):
+        common.check_out(out, names, force)
+        with common.status("Reading the table") as show:
+            result = solve(source, **options, progress=show)
+            show("Saving")
+            return result, result.save(common.folder_for(out), force=force)
+    run = run_folder(source)
+    common.check_out(out or run, names, force)
+    options["balanced"] = options["balanced"] is not False
+    with _running(command, run, out, scheduler, options) as running:
+        result = solve(run, **options, **running)
         return result, result.save(out or run, force=force)
 
 
@@ -65,33 +137,49 @@ def _finish(result: Any, folder: Path) -> None:
 
 
 def counterfactual(
-    run: common.Run,
-    scenario: Scenario,
-    balanced: common.Balanced = True,
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="[TABLE|RUN] SCENARIO",
+            help="A world table (default: the bundled one) or an estimated run, then a scenario file.",
+        ),
+    ],
+    elasticities: Elasticities = None,
+    shapes: Shapes = None,
+    sequential: Sequential = None,
+    pool_uses: PoolUses = False,
+    tariffs: Tariffs = None,
+    draws: Draws = None,
+    save_table: Annotated[Path | None, _table("Also write the new world as a table, in this file.")] = None,
+    manufacturing: common.Manufacturing = None,
+    year: common.Year = None,
+    balanced: Balanced = None,
     floor: Floor = True,
     bands: Bands = None,
     replications: Replications = 200,
     seed: Seed = 0,
     scheduler: _jobs.Scheduler = None,
     device: common.Device = "auto",
-    out: common.OutOfRun = None,
+    out: Out = None,
     force: common.Force = False,
 ) -> None:
-    """Answer a what-if question: welfare, wages, flows and chains, beside the roundabout model's answer.
+    """Answer a what-if question: welfare, wages, flows and chains, with and without stages.
 
-    Example: multistage counterfactual runs/001 examples/tariff_war.toml --out runs/tariff_war
+    A table gives the answer from its observed flows, by industry. A run gives it from the fitted ones.
+
+    Example: multistage counterfactual wiod_2011.csv.gz examples/tariff_war.toml --out runs/tariff_war
     """
-    import experiments
-    from experiments.johnson_moxnes.counterfactual_result import FILES
-    from multistage.core.storage import run_folder
+    options = {name: value for name, value in locals().items() if name not in ("files", "save_table")}
+    source, scenario = common.table_and_scenario(files)
+    if save_table is not None:
+        from multistage.tables.write import check_target
 
-    run = run_folder(run)
-    common.check_out(out or run, FILES, force)
-    options: dict[str, Any] = {"scenario": scenario, "balanced": balanced, "floor": floor, "device": device}
-    options |= {"bands": bands, "replications": replications, "seed": seed}
-    with _running("counterfactual", run, out, scheduler, options) as running:
-        result = experiments.counterfactual(run, **options, **running)
-        folder = result.save(out or run, force=force)
+        check_target(save_table, force)
+    result, folder = _solve("counterfactual", source, scenario=scenario, **options)
+    if save_table is not None:
+        (result.after.to_table() if hasattr(result.after, "to_table") else result.after).save(
+            save_table, force=force
+        )
     _finish(result, folder)
     if not result.settings["roundabout_converged"]:
         raise ConvergenceError("The roundabout model did not converge. The multistage results stand.")
@@ -106,7 +194,7 @@ def _running(
         with common.status("Opening the run") as show:
             yield {"progress": show}
         return
-    deciding = {name: value for name, value in options.items() if name not in ("replications", "device")}
+    deciding = {name: x for name, x in options.items() if name not in ("replications", "device", *_OF_TABLES)}
     with _jobs.long_run(command, {"run": run, **deciding}, out or run, scheduler) as running:
         yield running
 
@@ -168,7 +256,16 @@ def run(
 
     fit, folder = estimate.fit_and_save(out, force, table=table, device=device, **options)
     print(f"{fit}\n", flush=True)
-    curve = _sweep(folder, scales, None, force, balanced=balanced, floor=floor, bands=bands, device=device)[0]
+    curve = _sweep(
+        scales,
+        source=folder,
+        out=None,
+        force=force,
+        balanced=balanced,
+        floor=floor,
+        bands=bands,
+        device=device,
+    )[0]
     written = _report(folder, device, None, force)[0]
     common.finish(curve, folder)
     print(f"Open {folder / page.FILES[0]} for the figures.")

@@ -35,28 +35,17 @@ _MOVES = 1000  # chains kept in the result; `before.chains` and `after.chains` h
 def counterfactual(
     economy: Source,
     scenario: Mapping[str, Any] | PathLike,
-    *,
-    balanced: bool = True,
-    floor: bool = True,
-    bands: str | None = None,
-    replications: int = 200,
-    seed: int = 0,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    device: str = "auto",
-    progress: Callable[[str], None] | None = None,
+    balanced: bool,
+    floor: bool,
+    bands: str | None,
+    replications: int,
+    seed: int,
+    executor: Executor | None,
+    checkpoint: PathLike | None,
+    device: str,
+    progress: Callable[[str], None] | None,
 ) -> Counterfactual:
-    """Compare the equilibria before and after changes in trade costs, tariffs or technology.
-
-    Args:
-        economy: An ``Economy``, a fit, or a run's folder.
-        scenario: A TOML or JSON file, or a mapping with its keys; see docs/scenarios.md.
-
-    The other arguments are those of ``sweep``.
-
-    Raises:
-        ConvergenceError: If either equilibrium was not found.
-    """
+    """A scenario on a fitted economy. ``experiments.counterfactual`` describes the arguments."""
     fitted, show = open_economy(economy), progress or (lambda _: None)
     plan = read_scenario(scenario)
     year = fitted_model(fitted.fit).sources.year if fitted.fit else None
@@ -84,6 +73,9 @@ def counterfactual(
             "twin_flows": valid * other.flows.sum(axis=1),
             **(_chains(old, new) if fitted.economy.stages > 1 else {}),
         }
+        if fitted.fit is not None:
+            observed = fitted_model(fitted.fit).problem.targets.flows
+            arrays["observed_flows"] = np.stack([observed[:2].sum(axis=0), observed[2]])
         settings: dict[str, Any] = {
             "scenario": dict(plan.source),
             "balanced": bool(balanced),

@@ -21,7 +21,7 @@ FILES = (*(f"{name}.csv" for name in _TABLES), "counterfactual.npz", "counterfac
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Counterfactual(ComparativeStatics):
-    """The result of ``counterfactual``. It prints as a summary. Changes are in percent."""
+    """The result of ``counterfactual`` on a fit. It prints as a summary. Changes are in percent."""
 
     _kind = "counterfactual"
     _equilibria: tuple[Equilibrium, Equilibrium] | None = dataclasses.field(
@@ -67,13 +67,15 @@ class Counterfactual(ComparativeStatics):
 
     @property
     def sector_flows(self) -> pd.DataFrame:
-        """The same with the stages summed, beside the roundabout model's."""
+        """The same with the stages summed, beside the roundabout model's and, for a fit, the ``observed``."""
         flows, countries = self._arrays["flows"], self.countries
         before, after = np.stack([flows[:, :-1].sum(axis=1), flows[:, -1]], axis=1)
         other = compared(before, self._arrays["twin_flows"])
         columns = compared(before, after) | {
             f"{name}_roundabout": other[name] for name in ("after", "change")
         }
+        if "observed_flows" in self._arrays:
+            columns["observed"] = self._arrays["observed_flows"]
         axes = {"sector": (MANUFACTURING, OTHERS), "exporter": countries, "importer": countries}
         return long_frame(axes, columns)
 
@@ -99,6 +101,12 @@ class Counterfactual(ComparativeStatics):
     def notes(self) -> list[str]:
         """What was assumed, left out or not solved."""
         about, notes = self.settings, list(self.settings.get("scenario_notes", ()))
+        if "observed_flows" in self._arrays:
+            notes.append(
+                "The baseline is fitted: its flows are the model's, not the table's, and welfare effects "
+                "follow them. Bands leave that error out. For an answer from the observed flows, by "
+                "industry, give the table in place of the run: multistage counterfactual TABLE SCENARIO."
+            )
         if about["costs_at_floor"]:
             notes.append(f"{about['costs_at_floor']:,} costs would fall below one, and are held there.")
         return notes + self.warnings + self._simulator_notes() + band_notes(about["bands"])
@@ -118,6 +126,8 @@ class Counterfactual(ComparativeStatics):
         about, sectors = self.settings, self.sector_flows
         facts = {f"Change {number}": text for number, text in enumerate(about["changes"], 1)}
         facts = facts or {"Changes": "none"}
+        if "observed" in sectors:
+            facts["Baseline"] = "fitted flows, which differ from the observed ones: see the note"
         facts["Trade imbalances"] = "closed" if about["balanced"] else "held"
         facts["Roundabout elasticity"] = f"{about['roundabout_elasticity']:.3f}, {about['roundabout_source']}"
         foreign = sectors[sectors["exporter"] != sectors["importer"]].groupby("sector")
@@ -136,6 +146,13 @@ class Counterfactual(ComparativeStatics):
             "Changes by country, percent": self.welfare.filter(items=list(shown)).rename(columns=shown),
             "Change in world trade, percent": trade.set_axis(["multistage", "roundabout"], axis=1),
         }
+        if "observed" in sectors:
+            pairs = sectors[sectors["exporter"] != sectors["importer"]]
+            pairs = pairs.loc[(pairs["after"] - pairs["before"]).abs().nlargest(6).index]
+            pairs = pairs[["sector", "exporter", "importer", "observed", "before", "after"]]
+            tables["Trade that moves most, beside what was observed"] = pairs.rename(
+                columns={"before": "baseline"}
+            )
         if "exports" in self._arrays:
             tables["Chains that move most: sales of stage 1, and percent change"] = self.chains.head(8)
         return Summary(f"Counterfactual: {about['name']}", facts, tables, self.notes)

@@ -1,13 +1,12 @@
 """The sweep over trade costs: section 3 of Johnson and Moxnes."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from experiments.comparative_statics import checked_scales
 from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.measures import measure, roundabout_record
 from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
@@ -24,40 +23,18 @@ from multistage.models.johnson_moxnes.equilibrium import solve_markets
 @float64
 def sweep(
     economy: Source,
-    scales: Sequence[float] | np.ndarray | None = None,
-    *,
-    balanced: bool = True,
-    floor: bool = True,
-    bands: str | None = None,
-    replications: int = 200,
-    seed: int = 0,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    device: str = "auto",
-    progress: Callable[[str], None] | None = None,
+    factors: np.ndarray,
+    balanced: bool,
+    floor: bool,
+    bands: str | None,
+    replications: int,
+    seed: int,
+    executor: Executor | None,
+    checkpoint: PathLike | None,
+    device: str,
+    progress: Callable[[str], None] | None,
 ) -> Sweep:
-    """Multiply both sectors' foreign trade costs by each scale, and solve three models there.
-
-    A scale at which a model does not converge is named in a warning and in the result's ``failed``;
-    its values are NaN, and the other scales are kept.
-
-    Args:
-        economy: An ``Economy``, a fit, or a run's folder.
-        scales: Positive factors; by default 15 from 0.7 to 1.4.
-        balanced: Close trade imbalances first, as the paper does.
-        floor: Hold at one any cost that would fall below it.
-        bands: ``"delta"`` or ``"bootstrap"``, for 95% confidence bands. They need a fit.
-        replications: Of the bootstrap.
-        seed: Fixes the bootstrap's weights and draws.
-        executor: Runs the bootstrap's replications.
-        checkpoint: A folder in which the bootstrap saves as it goes, and from which it resumes.
-        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
-        progress: Called with a line of text at each step.
-
-    Raises:
-        ConvergenceError: If there is no equilibrium at scale one.
-    """
-    factors = checked_scales(scales)
+    """Three models at each scale. ``experiments.sweep`` describes the arguments."""
     fitted, show = open_economy(economy), progress or (lambda _: None)
     banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show)
     with on_device(device):

@@ -4,16 +4,16 @@ import dataclasses
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import jinja2
 
 from estimation.results.fit import Fit, fitted_model
 from experiments.comparative_statics import ComparativeStatics
+from experiments.dispatch import sweep as run_sweep
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.source import FittedEconomy, open_economy
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, remove_comparative_advantage
-from experiments.johnson_moxnes.sweep import sweep as run_sweep
 from experiments.johnson_moxnes.sweep_result import Sweep
 from experiments.reports import panels
 from multistage.core.errors import ConvergenceError, InputError, warn
@@ -80,7 +80,9 @@ def report(
         raise InputError("A report is about estimates. Pass the fit itself, not its economy.")
     fit = fitted.fit
     counterfactual = _belonging(fitted, Counterfactual, counterfactual, folder)
-    sweep = _belonging(fitted, Sweep, sweep, folder) or run_sweep(fit, device=device, progress=progress)
+    sweep = _belonging(fitted, Sweep, sweep, folder) or cast(
+        Sweep, run_sweep(fit, device=device, progress=progress)
+    )
     notes = list(sweep.warnings) if sweep.failed else []
     advantage: StageAdvantage | None = None
     try:

@@ -113,7 +113,7 @@ def failure(
         gaps = np.nan_to_num(np.abs(found.residuals), nan=np.inf, posinf=np.inf)
         if not np.isfinite(gaps[2:]).all():  # a breakdown starts in an industry, and spreads
             gaps[:2] = 0
-        row, country = np.unravel_index(np.argmax(gaps), gaps.shape)
+        row, country = divmod(int(np.argmax(gaps)), len(countries))
         market = "trade balance" if row < 2 else f"market for {industries[(row - 2) % count]}"
         where = f"the largest gap is in the {market} of {countries[country]}"
     return ConvergenceError(

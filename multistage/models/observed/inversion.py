@@ -46,7 +46,7 @@ def invert(
     )
     observed, industries = markets.observed_log_shares(baseline), np.flatnonzero(theta.any(axis=1))
     found, slopes = [], []
-    for place, industry in enumerate(industries, 1):
+    for place, industry in enumerate(industries.tolist(), 1):
         progress(f"Inverting {names[industry]} ({place} of {len(industries)})")
         demand = stages.Demand(receipts[industry], spending[industry])
         root = to_numpy(stages.invert(draws, observed[industry], theta[industry], demand))

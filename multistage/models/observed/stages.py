@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from multistage.core.roots import Limits, Root, find_root
+from multistage.core.runtime import AnyArray
 from multistage.sourcing import logit
 from multistage.sourcing.chains import fit_margins
 from multistage.sourcing.closed_form import choose_source
@@ -42,7 +43,7 @@ class Draws(NamedTuple):
     """A kernel, and the country that each of its dimensions stands for."""
 
     kernel: logit.LogitKernel
-    order: Array  # by size, so that the answer does not depend on the order of the table
+    order: AnyArray  # by size, so that the answer does not depend on the order of the table
 
 
 def _normalised(scores: Array) -> tuple[Array, Array]:
