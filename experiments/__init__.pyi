@@ -31,3 +31,5 @@ from experiments.observed.roundabout import roundabout as roundabout
 from experiments.observed.sweep import TableSweep as TableSweep
 from experiments.reports.run import Report as Report
 from experiments.reports.run import report as report
+from experiments.tabulation.paper_table import PaperTable as PaperTable
+from experiments.tabulation.tabulate import tabulate as tabulate

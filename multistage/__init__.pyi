@@ -15,6 +15,7 @@ from experiments import FragmentationSweep as FragmentationSweep
 from experiments import Gains as Gains
 from experiments import GainsCounterfactual as GainsCounterfactual
 from experiments import ObservedEconomy as ObservedEconomy
+from experiments import PaperTable as PaperTable
 from experiments import Recovery as Recovery
 from experiments import Report as Report
 from experiments import Roundabout as Roundabout
@@ -37,6 +38,7 @@ from experiments import remove_comparative_advantage as remove_comparative_advan
 from experiments import report as report
 from experiments import roundabout as roundabout
 from experiments import sweep as sweep
+from experiments import tabulate as tabulate
 from experiments import value_added as value_added
 from multistage import accounting as accounting
 from multistage.core.errors import ConvergenceError as ConvergenceError

@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in (  # in the order of --help
-    *("experiment", "compare", "bootstrap", "multistart", "recover", "benchmark"),
+    *("experiment", "tabulate", "compare", "bootstrap", "multistart", "recover", "benchmark"),
     *("table", "value_added", "decompose", "gains", "bounds", "fragmentation"),
 ):
     importlib.import_module(f"{__name__}.{_name}").register(app)

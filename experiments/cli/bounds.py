@@ -111,7 +111,7 @@ def counterfactual(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="[TABLE] SCENARIO", help="A world table (default: the bundled one), and a TOML file."
+            metavar="[TABLE] SCENARIO", help="A world table (default: the bundled one), and a scenario."
         ),
     ],
     elasticity: Elasticity = 5.0,

@@ -9,14 +9,13 @@ import pandas as pd
 from experiments.comparative_statics import ComparativeStatics
 from experiments.given_table import given_table, provenance
 from experiments.labelled_rows import compared
-from multistage.core.checks import numbers
-from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Summary, long_frame
 from multistage.core.runtime import float64, on_device
 from multistage.core.storage import PathLike
 from multistage.models.observed.baseline import from_table
 from multistage.models.observed.equilibrium import failure, solve, solved
 from multistage.scenarios.files import read_scenario
+from multistage.scenarios.industry_values import by_industry
 from multistage.scenarios.shocks import USES, IndustryShocks, Taxes
 from multistage.tables.cleaning import clean_table
 
@@ -66,7 +65,7 @@ def roundabout(
     table: Any,
     scenario: Mapping[str, Any] | PathLike,
     *,
-    elasticities: float | Sequence[float] | Mapping[str, float] = 4.12,
+    elasticities: Any = 4.12,
     balanced: bool = False,
     year: int | None = None,
     manufacturing: str | Sequence[str] | None = None,
@@ -76,8 +75,8 @@ def roundabout(
 
     Args:
         table: A world table or its file; ``None`` is the bundled example.
-        scenario: A TOML file, or a mapping with its keys. Its sectors may be the table's industries.
-        elasticities: Trade elasticities: one number, [industry], or a mapping by industry.
+        scenario: A TOML or JSON file, or a mapping with its keys. Its sectors may be the table's industries.
+        elasticities: Trade elasticities: one number, [industry], a mapping, a file or a published set.
         balanced: Close trade imbalances first, and measure changes from there.
         year: The year to take from a file that holds several.
         manufacturing: The manufacturing industries, where they are not recognised.
@@ -87,7 +86,7 @@ def roundabout(
         ConvergenceError: If an equilibrium was not found.
     """
     table, plan = given_table(table, year, manufacturing), read_scenario(scenario)
-    theta = _by_industry(elasticities, table.industries)
+    theta, assumed = by_industry("elasticities", elasticities, table)
     shocks = plan.on_table(table)
     clean, notes = clean_table(table)
     baseline, _ = from_table(clean, 0 * theta, Taxes.none(len(theta), len(table.countries)), pooled=True)
@@ -110,16 +109,7 @@ def roundabout(
         "changes": [str(change) for change in plan.changes],
         "scenario": dict(plan.source),
         "balanced": bool(balanced),
-        "notes": [*plan.notes_on(table), *table.notes, *notes],
+        "notes": [*plan.notes_on(table), *assumed, *table.notes, *notes],
         "warnings": list(plan.warnings),
     }
     return Roundabout(arrays | {"flows": np.stack([before.flows, after.flows])[:, :, 1:]}, about)
-
-
-def _by_industry(given: Any, industries: Sequence[str]) -> np.ndarray:
-    if isinstance(given, Mapping | pd.Series):
-        named = {choose("industry", str(name), industries): value for name, value in given.items()}
-        if lacking := [name for name in industries if name not in named]:
-            raise InputError(f"There is no elasticity for {listing(lacking)}. Give one for each industry.")
-        given = [named[name] for name in industries]
-    return np.array(numbers("elasticities", given, (len(industries),), above=0))

@@ -75,7 +75,7 @@ def _parse(text: str, name: str) -> dict[str, Any]:
     text = re.sub(r"(?m)^```\w*$", "", unicodedata.normalize("NFC", text))  # a fence, copied with an example
     if not text.strip():
         raise InputError(f"{name} is empty. Add a [[trade_costs]], [[tariffs]] or [[technology]] entry.")
-    is_json = bool(re.match(r"\s*(\[\s*)?\{", text))  # no TOML file begins so
+    is_json = bool(re.match(r"\s*((\[\s*)?\{|/[/*])", text))  # no TOML file begins so
 
     def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:  # JSON's own rule would drop the first
         keys = [key for key, _ in pairs]

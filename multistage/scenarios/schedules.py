@@ -1,6 +1,7 @@
 """Files of tariffs or export taxes: a rate for each exporter, importer and industry."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -105,7 +106,7 @@ def _expand(line: np.ndarray, cell: np.ndarray, keys: np.ndarray, masks: np.ndar
 def read_schedule(source: Source, year: int | None = None) -> Schedule:
     """Read a file or DataFrame. One that holds several years needs ``year``."""
     file = read_columns(source, _EXPORTER, _IMPORTER, _RATE, optional=[_INDUSTRY, *_SCOPE[1:]])
-    lines, name = file.frame, file.name
+    lines, name = file.frame, os.path.basename(file.name)
     if year is not None:
         if "year" not in lines:
             raise InputError(f"{name} has no column of years. Remove year from the scenario's entry.")
@@ -125,6 +126,11 @@ def read_schedule(source: Source, year: int | None = None) -> Schedule:
             f"{name}, line {low.idxmax()}: a rate must be above -1, but is {rate[low].iloc[0]:g}. "
             "Give rates as fractions: -0.05 for a subsidy of 5%."
         )
-    warnings = schedule_slips(rate[~lines["rate"].str.endswith("%")], name)
+    notes, warnings = schedule_slips(rate[~lines["rate"].str.endswith("%")], name)
     kept = [column for column in ("exporter", "importer", *_SCOPE) if column in lines]
-    return Schedule(lines[kept].assign(rate=rate), name, file.checksum, file.notes, warnings)
+    if "industry" not in lines and (unread := [c for c in lines if c and c not in (*kept, "rate", "year")]):
+        warnings.append(
+            f"{name} has no column industry, so each line holds for all industries. If one of its other "
+            f"columns ({listing(unread)}) gives the industry, rename it; if not, delete them."
+        )
+    return Schedule(lines[kept].assign(rate=rate), name, file.checksum, [*file.notes, *notes], warnings)

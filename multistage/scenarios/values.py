@@ -13,6 +13,7 @@ from multistage.core.errors import InputError
 from multistage.tables.formats.notation import parse_number
 
 _HIGH_RATE = 2.0  # 145% has been levied across the board, but a bare 2 or 2.5 is likelier a percent
+_PEAK_RATE = 10.0  # real schedules have a few peaks of several hundred percent
 _LOW_SCALE, _HIGH_SCALE = 0.5, 5.0
 _AUTARKY = 200.0  # costs this much higher, or exactly 100 times, are meant to stop trade
 
@@ -64,23 +65,25 @@ def read_scale(given: Any, kind: str, where: str) -> tuple[float, list[str]]:
     ]
 
 
-def schedule_slips(rates: pd.Series, name: str) -> list[str]:
-    """Warnings about a file's ``rates``: those without a percent sign, by line number."""
+def schedule_slips(rates: pd.Series, name: str) -> tuple[list[str], list[str]]:
+    """Notes and warnings about a file's ``rates``: those without a percent sign, by line number."""
     high, taxed = rates[rates >= _HIGH_RATE], rates[rates != 0]
     if len(high):
         rate, line = high.max(), high.idxmax()
+        if len(high) <= len(taxed) / 100 and rate < _PEAK_RATE:
+            return [f"{name} has {len(high):,} rates of 200% or more, up to {rate:.0%} on line {line}."], []
         verdict = "look like percents" if len(high) > len(taxed) / 10 else "may include percents"
-        return [
+        return [], [
             f"The rates of {name} {verdict}: {len(high):,} of them are 200% or more, and line {line}'s "
             f"{rate:g} is read as {100 * rate:,.10g}%. For {rate:g}%, write {rate / 100:g} or {rate:g}%. A "
             "rate with a percent sign is never doubted."
         ]
     if len(rates) and rates.min() >= 1 and rates.nunique() > 1 and rates.median() < 1.25:
-        return [
+        return [], [
             f"No rate of {name} is below 100%, so they look like one plus the rate. For a tax of 5%, write "
             "0.05 or 5%, not 1.05."
         ]
-    return []
+    return [], []
 
 
 def _number(given: Any, problem: str) -> tuple[float, bool]:

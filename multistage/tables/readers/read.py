@@ -76,14 +76,18 @@ def read_table(
     return table._with(manufacturing=made, notes=tuple(notes))
 
 
+EXAMPLE_CREDIT = (
+    "The table is adapted from OECD (2023), Inter-Country Input-Output Tables, and does not represent "
+    "the OECD's views. Credit the OECD when you pass on the table or results from it."
+)
+
+
 def example_table() -> WorldTable:
     """The bundled table: 19 G20 countries and the rest of the world × 20 industries, 2019, US$ million.
 
     It is adapted from OECD (2023), Inter-Country Input-Output Tables. Credit the OECD if you use it.
     """
-    credit = (
-        "The table is adapted from OECD (2023), Inter-Country Input-Output Tables, and does not represent "
-        "the OECD's views. Credit the OECD when you pass on the table or results from it."
-    )
     table = read_table(DATA / "oecd_icio_2019_g20.csv.gz")
-    return dataclasses.replace(table, name="OECD G20 2019 (bundled example)", notes=(credit, *table.notes))
+    return dataclasses.replace(
+        table, name="OECD G20 2019 (bundled example)", notes=(EXAMPLE_CREDIT, *table.notes)
+    )

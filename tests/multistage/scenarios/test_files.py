@@ -93,6 +93,7 @@ def test_json_reads_as_toml_does(tmp_path):
     [
         ('{"tariffs": {"rate": 0.1}, "tariffs": {"rate": 0.2}}', "'tariffs' twice"),
         ('{"tariffs": {"rate": 0.1},}', "not valid JSON"),
+        ('// war\n{"tariffs": {"rate": 0.1}}', "not valid JSON.* no comment"),
         ('[{"rate": 0.1}]', "must be a table of keys"),
         ('{"tariffs": {"rate": 0.1, "exporter": null}}', "null"),
         ("[[tariffs]]\nrate = 25%", "percents in quotes"),

@@ -115,6 +115,22 @@ def test_rates_that_look_like_percents_draw_a_warning(tmp_path, recwarn, rates, 
             assert in_force(tmp_path, lines)[2] == [str(issued[0].message)]
 
 
+def test_a_few_peaks_among_fractions_get_a_note(tmp_path):
+    lines = "".join(f"CHN,{to},c{n},0.1\n" for n in range(1, 36) for to in ("USA", "DEU", "FRA"))
+    taxes, notes, warnings, _ = in_force(tmp_path, lines + "USA,CHN,c1,2.7\n")
+    assert taxes.tariffs.max() == 2.7 and not warnings and "up to 270% on line 107" in notes[0]
+    with pytest.warns(MultistageWarning, match="may include percents"):
+        in_force(tmp_path, lines + "USA,CHN,c1,25\n")
+
+
+def test_industries_under_another_heading_do_not_pass_in_silence(tmp_path):
+    assert (
+        in_force(tmp_path, "CHN,USA,0.1\n", "exporter,importer,rate\n")[0].tariffs[:, :, 1, 0] == 0.1
+    ).all()
+    with pytest.warns(MultistageWarning, match=r"holds for all industries.*\(isic\)"):
+        in_force(tmp_path, "CHN,USA,c15,0.1\n", "exporter,importer,isic,rate\n")
+
+
 def test_taxes_in_force_may_be_none_or_a_scenario(tmp_path):
     taxes, *rest = taxes_in_force(None, TABLE, staged(TABLE))
     assert np.array_equal(taxes, np.zeros((2, 35, 3, 4, 4))) and rest == [[], [], None]
