@@ -30,7 +30,8 @@ def to_latex(table: PrintedTable) -> str:
     """A floating ``table``, or a ``longtable`` if it would not fit on a page."""
     count = len(table.flat_headings)
     columns, caption = f"{{l*{{{count}}}{{r}}}}", rf"\caption{{{_escaped(table.title)}}}"
-    head, body = [r"\toprule", *_head(table), r"\midrule"], []
+    head = [r"\toprule", *_head(table), r"\midrule"]
+    body: list[str] = []
     for panel in table.panels:
         body += [r"\midrule"] * bool(body)
         for row, following in zip(panel, [*panel[1:], None], strict=True):

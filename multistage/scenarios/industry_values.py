@@ -20,7 +20,7 @@ from multistage.tables.table import WorldTable
 
 class _Parameter(NamedTuple):
     columns: tuple[str, ...]  # what a file may call it
-    limits: dict[str, float]
+    limits: dict[str, Any]
 
 
 _PARAMETERS = {

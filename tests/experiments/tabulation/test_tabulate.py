@@ -118,6 +118,14 @@ def test_fits_stand_side_by_side_with_their_standard_errors(example_fit, noisy_f
     assert ["Moments", "1,140"] in rows and not any("_" in row[0] for row in rows)
 
 
+def test_a_comparison_gives_a_column_for_each_fit_that_converged(example_fit, noisy_fit):
+    fits = {("1995", 2): example_fit, ("2011", 2): noisy_fit}
+    with pytest.warns(MultistageWarning, match="1 of the comparison's fits did not converge"):
+        frame = multistage.tabulate(estimation.Comparison(pd.DataFrame(index=range(3)), fits)).frame
+    objectives = frame[frame["quantity"] == "Objective"].set_index("fit")["value"]
+    assert objectives.to_dict() == {"1995": example_fit.objective, "2011": noisy_fit.objective}
+
+
 def test_technology_by_country(example_fit):
     table = multistage.tabulate(example_fit, "technology", countries=["China"])
     china = example_fit.technology.loc["CHN"]
