@@ -107,7 +107,7 @@ def published_elasticities(name: str, table: WorldTable) -> tuple[np.ndarray, li
         values.append(statistics.fmean(figures))
         if () in sectors:
             services.append(label)
-        if len(figures) > 1:
+        if figures[0] < figures[-1]:
             merged.append(f"{label} ({len(figures)} figures, from {figures[0]:g} to {figures[-1]:g})")
     notes = [
         f"Trade elasticities are from {published.source}. The concordance to this table's industries, by "
