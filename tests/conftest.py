@@ -7,13 +7,14 @@ import pytest
 
 import estimation
 from experiments.cli import invoke
+from multistage.core.runtime import QUICK_COMPILATION
 from tests import fit_oracles, oracles
 
 # The tests run on a GPU when there is one, and their processes must then share its memory.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 # Most of the suite's time would go into optimising kernels that then run for milliseconds. Set XLA_FLAGS to
 # anything, even nothing, to test them as users get them.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault("XLA_FLAGS", " ".join(f"--{k}={v}".lower() for k, v in QUICK_COMPILATION.items()))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for pytest's workers, which already fill the cores
 jax.config.update("jax_numpy_rank_promotion", "raise")
 

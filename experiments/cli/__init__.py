@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import re
 import sys
 import warnings
 from typing import Any
@@ -72,6 +73,8 @@ def main() -> None:
     """The ``multistage`` program."""
     _keep_compiled_kernels()
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on XLA's cores
+    if re.search(r"--device[ =]cpu\b", " ".join(sys.argv[1:]), re.IGNORECASE):
+        os.environ["JAX_PLATFORMS"] = "cpu"  # or JAX would start a GPU all the same, and might fail to
     for stream in (sys.stdout, sys.stderr):  # a label must not crash a console that cannot show it
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Importing and tracing make millions of objects that live to the end. Searching them for garbage as

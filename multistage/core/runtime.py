@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
+import jaxlib
 import numpy as np
 
 from multistage.core.checks import is_traced
-from multistage.core.errors import InputError, choose
+from multistage.core.errors import InputError, choose, warn
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -24,6 +25,10 @@ _SMALLER = (
     "Use fewer draws (--draws) or stages, merge some countries, or spread the draws over several devices "
     "(--device all)."
 )
+# XLA's older code generator compiles seven times as fast, unoptimised. JAX 0.10 is the last known to have it.
+QUICK_COMPILATION: dict[str, Any] = {"xla_backend_optimization_level": 0}
+if jaxlib.__version__.startswith("0.10."):
+    QUICK_COMPILATION |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 
 
 def float64(function: Callable[P, T]) -> Callable[P, T]:
@@ -44,6 +49,22 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
             if not isinstance(error, MemoryError) and not any(word in str(error) for word in words):
                 raise
             raise InputError(f"This job ran out of memory. {_SMALLER}") from None
+
+    return wrapped
+
+
+def quick_jit(function: Callable[P, T]) -> Callable[P, T]:
+    """``jax.jit`` for a function that does so little work that optimising it would cost more than it saves.
+
+    It runs two or three times as slowly on a CPU. A GPU, or a caller's own ``jit``, gets the usual code.
+    """
+    usual, quick = jax.jit(function), jax.jit(function, compiler_options=QUICK_COMPILATION)
+
+    @functools.wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        # Only the outermost jit takes options. Inside another, even a constant becomes a tracer.
+        nested = any(map(is_traced, [jax.device_put(0), *jax.tree.leaves((args, kwargs))]))
+        return (usual if nested or current_devices()[0].platform != "cpu" else quick)(*args, **kwargs)
 
     return wrapped
 
@@ -70,17 +91,25 @@ def find_device(name: str) -> Any:
     """The JAX device that ``auto``, ``cpu`` or ``gpu`` stands for; for ``all``, this process's first."""
     name = choose("device", name, ["auto", "cpu", "gpu", "all"])
     chosen = jax.default_device.value
-    if name == "all":
-        return jax.local_devices()[0]
-    if name == "auto":
-        return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+    if name == "auto" and isinstance(chosen, jax.Device):
+        return chosen
     try:
-        return jax.local_devices(backend=name)[0]
-    except RuntimeError:
+        return jax.local_devices(backend={"auto": chosen, "all": None}.get(name, name))[0]
+    except RuntimeError as error:
+        cause = f"JAX says: {error}"
+    if name == "cpu":
+        # JAX starts all its backends at once, and gives up if one fails. By then it may have the CPU's.
+        with contextlib.suppress(RuntimeError):
+            device = jax.local_devices(backend="cpu")[0]
+            warn([f"Only the CPU can be used, as another device failed to start. {cause}"])
+            return device
+    cure = "Set the environment variable JAX_PLATFORMS=cpu to use the CPU alone"
+    if name == "gpu":
         raise InputError(
-            f"JAX finds no {name.upper()} here. Use device 'auto', or, on a machine with an NVIDIA GPU, "
-            "install this package with its cuda extra: pip install '.[cuda]'."
-        ) from None
+            "JAX finds no GPU that works here. Use device 'cpu', or, on a machine with an NVIDIA GPU, check "
+            f"its driver and install this package with its cuda extra: pip install '.[cuda]'. {cause}"
+        )
+    raise InputError(f"JAX could not start its devices. {cure}, or mend the one that failed. {cause}")
 
 
 def current_devices() -> tuple[Any, ...]:

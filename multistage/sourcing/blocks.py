@@ -41,27 +41,39 @@ def block_size(countries: int, by_pair: bool, platform: str) -> int:
     return 16 * max(1, min(2**17 // cells, 4095 // countries) // 16)
 
 
-def in_blocks(values: np.ndarray, weights: np.ndarray, countries: int, most: int) -> Blocks:
-    """Cut draws [draw, row × country] into equal blocks of about ``most``, padded at zero weight.
+def in_blocks(
+    make: Callable[[range], tuple[np.ndarray, np.ndarray]], draws: int, countries: int, most: int
+) -> Blocks:
+    """Equal blocks of about ``most`` draws, padded at zero weight, and as many on each current device.
 
-    Each of the current devices gets as many blocks as any other.
+    ``make`` gives a stretch of the draws [draw, row × country] and of their weights. A process asks it only
+    for those of its own devices.
     """
     devices = current_devices()
-    count = len(devices) * math.ceil(len(weights) / most / len(devices))
-    size = 16 * math.ceil(len(weights) / count / 16)  # whole vectors, with no scalar remainder
-    count = len(devices) * math.ceil(len(weights) / size / len(devices))
-    padding = count * size - len(weights)
-    values = np.pad(values, ((0, padding), (0, 0)), mode="edge").reshape(count, size, -1, countries)
-    arrays = (
-        np.ascontiguousarray(values.transpose(0, 2, 3, 1)),
-        np.pad(weights, (0, padding)).reshape(count, size),
-    )
+    count = math.ceil(draws / most / len(devices))
+    size = 16 * math.ceil(draws / count / len(devices) / 16)  # whole vectors, with no scalar remainder
+    count = math.ceil(draws / size / len(devices))
+
+    def part(number: int) -> tuple[Array, Array]:
+        wanted = (number * count * size + np.arange(count * size)).reshape(count, size)
+        rows = np.minimum(wanted, draws - 1)
+        values, weights = make(range(rows.min(), rows.max() + 1))
+        rows, blocks = rows - rows.min(), np.empty((count, values.shape[1], size))
+        for block, chosen in zip(blocks, rows, strict=True):
+            block[:] = values[chosen].T
+        arrays = blocks.reshape(count, -1, countries, size), weights[rows] * (wanted < draws)
+        return jax.device_put(arrays, devices[number] if len(devices) > 1 else None)
+
     if len(devices) == 1:
-        return Blocks(*jax.device_put(arrays))
+        return Blocks(*part(0))
     mesh = Mesh(np.array(devices), (_AXIS,))
     spread = NamedSharding(mesh, PartitionSpec(_AXIS))
-    mine = [jax.make_array_from_callback(array.shape, spread, array.__getitem__) for array in arrays]
-    return Blocks(mine[0], mine[1], mesh)
+    mine = [part(number) for number, device in enumerate(devices) if device in spread.addressable_devices]
+    values, weights = (
+        jax.make_array_from_single_device_arrays((len(devices) * count, *own[0].shape[1:]), spread, list(own))
+        for own in zip(*mine, strict=True)
+    )
+    return Blocks(values, weights, mesh)
 
 
 def sum_blocks(function: Callable[[Array, Array, Any], Any], blocks: Blocks, given: Any) -> Any:

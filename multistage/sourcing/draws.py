@@ -1,9 +1,10 @@
 """Unit exponential draws ``e``, from which productivity is ``(T / e)^(1/κ)``, and their weights."""
 
 import math
-import warnings
 
 import numpy as np
+
+from multistage.sourcing.sobol import sobol
 
 _DEEPEST = 20.0  # tail draws reach events of probability exp(-20)
 FEWEST_PER_DIMENSION = 8
@@ -17,7 +18,9 @@ def default_draws(countries: int, stages: int) -> int:
     return 16 * math.ceil(per_dimension / 16) * countries * (stages - 1) ** 2
 
 
-def tail_draws(dimensions: int, draws: int, seed: int, plain: int = 0) -> tuple[np.ndarray, np.ndarray]:
+def tail_draws(
+    dimensions: int, draws: int, seed: int, plain: int = 0, rows: range | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Weighted draws [draw, dimension] in which every dimension takes its turn at being exceptional.
 
     The smallest of D unit exponentials is equally likely to be any of them, is itself exponential with
@@ -26,19 +29,16 @@ def tail_draws(dimensions: int, draws: int, seed: int, plain: int = 0) -> tuple[
     in order, and the excesses are consecutive rows of a scrambled Sobol sequence.
 
     ``draws`` is rounded up to a multiple of ``dimensions``. The weights sum to one. ``plain`` more
-    dimensions follow, which take no turn.
+    dimensions follow, which take no turn. With ``rows``, only that stretch of the draws is made.
     """
-    from scipy.stats import qmc  # slow to import, and the paper's simulator does without it
-
     per_part = max(math.ceil(draws / dimensions), FEWEST_PER_DIMENSION)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties of Sobol")
-        values = qmc.Sobol(dimensions + plain, bits=52, rng=seed).random(per_part * dimensions)
-    values = -np.log1p(-values).reshape(dimensions, per_part, -1)
-    values[np.arange(dimensions), :, np.arange(dimensions)] = 0
+    rows = rows or range(per_part * dimensions)
+    part, place = np.divmod(np.arange(rows.start, rows.stop), per_part)
+    values = -np.log1p(-sobol(dimensions + plain, seed, rows))
+    values[np.arange(len(rows)), part] = 0
     smallest, weights = _depth_grid(per_part)
-    values[..., :dimensions] += smallest[None, :, None] / dimensions
-    return values.reshape(-1, dimensions + plain), np.tile(weights / dimensions, dimensions)
+    values[:, :dimensions] += smallest[place, None] / dimensions
+    return values, weights[place] / dimensions
 
 
 def _depth_grid(points: int) -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +58,10 @@ def _depth_grid(points: int) -> tuple[np.ndarray, np.ndarray]:
     return smallest, weights / weights.sum()
 
 
-def plain_draws(dimensions: int, draws: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Independent pseudo-random draws [draw, dimension] with equal weights."""
-    return np.random.default_rng(seed).exponential(size=(draws, dimensions)), np.full(draws, 1 / draws)
+def plain_draws(dimensions: int, draws: int, seed: int, rows: range) -> tuple[np.ndarray, np.ndarray]:
+    """Those ``rows`` of independent pseudo-random draws [draw, dimension] with equal weights."""
+    rng = np.random.default_rng(seed)
+    # An exponential takes a varying number of random bits, so earlier rows are made and thrown away.
+    for done in range(0, rows.start, 1024):
+        rng.exponential(size=(min(1024, rows.start - done), dimensions))
+    return rng.exponential(size=(len(rows), dimensions)), np.full(len(rows), 1 / draws)

@@ -24,15 +24,14 @@ class _FrechetChoice:
     def log_total(self) -> Array:
         return log(self.total) @ self.weights
 
-    def sales(self, by_destination: bool) -> Array:
-        if by_destination:
-            return self.gain[None] * self.receipts.transposed[:, :, None] * self.inverse[:, None, :]
+    def sales(self) -> Array:
         return self.gain * self.receipts.times(self.inverse)
 
+    def sales_in(self, market: Array) -> Array:
+        return self.gain * self.receipts.transposed[market][:, None] * self.inverse[market][None, :]
+
     def pass_up(self, kept: Array, demand: Array) -> Array:
-        demand = demand * jnp.broadcast_to(reciprocal(self.total), demand.shape)
-        sales = jnp.einsum("ij,...jr->...ir", self.shares.plain * kept, demand)
-        return sales * jnp.broadcast_to(self.gain, sales.shape)
+        return self.gain * ((self.shares.plain * kept) @ (demand * reciprocal(self.total)))
 
 
 class FrechetLuck(NamedTuple):

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from multistage.sourcing.blocks import Blocks, sum_blocks
 from multistage.sourcing.closed_form import log_sourcing
@@ -117,27 +117,42 @@ def correct(
 
 def links(kernel: LogitKernel, now: ClosedShares) -> list[Array]:
     """For each upstream stage, its sales [market, source, buyer], up to a factor by pair."""
-    given = _given(kernel, now, None)
-    flows = sum_blocks(
-        lambda *block: [s.flow for s in _block(*block, chains=True)[:-1]], kernel.blocks, given
-    )
-    return [flow.mT for flow in flows]
+    return [flow.mT for flow in sum_blocks(_block_by_market, kernel.blocks, _given(kernel, now, None))]
 
 
-def _block(draws: Array, weights: Array, given: _Given, *, chains: bool = False) -> list[_Sums]:
-    """One block of goods: prices go down the chain, then sales come back up, by market if ``chains``."""
+def _block(draws: Array, weights: Array, given: _Given) -> list[_Sums]:
+    """One block of goods: prices go down the chain, then sales come back up."""
+    chain, last = _prices(draws, weights, given)
+    flows = _flows(given, chain, last.sales())
+    upstream = [link.sums._replace(flow=flow) for link, flow in zip(chain, flows, strict=True)]
+    return [*upstream, _Sums(last.exact(), last.log_total())]  # (3) and (5)
+
+
+def _block_by_market(draws: Array, weights: Array, given: _Given) -> list[Array]:
+    """The same sales, one market at a time, so that no array is of countries × markets × draws."""
+    chain, last = _prices(draws, weights, given)
+    one = jax.checkpoint(lambda market: _flows(given, chain, last.sales_in(market)), prevent_cse=False)
+    return lax.map(one, jnp.arange(len(given.now.spending)))
+
+
+def _prices(draws: Array, weights: Array, given: _Given) -> tuple[list[_Link], Choice]:
+    """Down the chain: each upstream stage's sourcing, and the last stage's."""
     chain = [_link(draws[0], weights, given, 0)]  # (1)
     for stage in range(1, len(given.sharp)):
         chain.append(_middle_link(draws, weights, given, stage, chain[-1]))
     log_gain, change = chain[-1].log_gain, chain[-1].log_change
     log_gain = log_gain if change is None else jnp.clip(log_gain + change, -700, 700)
-    last = given.luck.choose(draws, weights, len(chain), log_gain, given.prepared[-1])  # (2)
-    sales, sums = last.sales(chains), [_Sums(last.exact(), last.log_total())]  # y, (3) and (5)
+    return chain, given.luck.choose(draws, weights, len(chain), log_gain, given.prepared[-1])  # (2)
+
+
+def _flows(given: _Given, chain: list[_Link], sales: Array) -> list[Array]:
+    """Up the chain from the last stage's ``sales`` y: the numerator of (4) for each upstream stage."""
+    flows: list[Array] = []
     for stage, link in reversed(list(enumerate(chain))):
-        demand = sales * jnp.broadcast_to(link.inverse, sales.shape)  # y / U
-        sums.insert(0, link.sums._replace(flow=jnp.einsum("...jr,ir->...ji", demand, link.offer)))  # (4)
+        demand = sales * link.inverse  # y / U
+        flows.insert(0, jnp.einsum("jr,ir->ji", demand, link.offer))
         sales = _pass_up(given, stage, link, sales, demand) if stage else sales
-    return sums
+    return flows
 
 
 def _link(offer: Array, weights: Array, given: _Given, stage: int, change: Array | None = None) -> _Link:
@@ -175,8 +190,7 @@ def _pass_up(given: _Given, stage: int, link: _Link, sales: Array, demand: Array
         given.now.receipts[stage],
     )
     paid = (given.moved or given.sharp)[stage].plain * receipts * (1 - rare)
-    drawn = jnp.broadcast_to(link.offer, sales.shape) * jnp.einsum("ij,...jr->...ir", paid, demand)
-    return drawn + link.choice.pass_up(receipts * rare, sales)
+    return link.offer * (paid @ demand) + link.choice.pass_up(receipts * rare, sales)
 
 
 def _given(kernel: LogitKernel, now: ClosedShares, frozen: ClosedShares | None) -> _Given:

@@ -18,12 +18,16 @@ class Choice(Protocol):
         """The weighted sum of the log best offer [destination], less Euler's constant."""
         ...
 
-    def sales(self, by_destination: bool) -> Array:
-        """Weighted sales [source, draw] or [destination, source, draw]."""
+    def sales(self) -> Array:
+        """Weighted sales [source, draw]."""
+        ...
+
+    def sales_in(self, market: Array) -> Array:
+        """The part of them that goes to one destination."""
         ...
 
     def pass_up(self, kept: Array, demand: Array) -> Array:
-        """Sales [..., source, draw] from ``demand`` [..., destination, draw], of which pairs keep a part."""
+        """Sales [source, draw] from ``demand`` [destination, draw], of which pairs keep a part."""
         ...
 
 

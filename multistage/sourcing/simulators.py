@@ -56,12 +56,16 @@ class Logit:
         if stages == 1:
             return ClosedForm() if frechet else quadrature(distribution, FINE)
         count, last = self._count(countries, stages), 0 if frechet else countries
-        values, weights = tail_draws((stages - 1) * countries, count, self.seed, last)
+
+        def make(rows: range) -> tuple[np.ndarray, np.ndarray]:
+            values, weights = tail_draws((stages - 1) * countries, count, self.seed, last, rows)
+            if frechet:
+                return np.power(values, -1 / self.temperature, out=values), weights
+            by_stage = values.reshape(-1, stages, countries)
+            return tabulated_draws(distribution, by_stage, self.temperature), weights
+
         luck: Luck = FrechetLuck()
-        if frechet:
-            values **= -1 / self.temperature
-        else:
-            values = tabulated_draws(distribution, values.reshape(count, stages, countries), self.temperature)
+        if not frechet:
             luck = TabulatedLuck(
                 quadrature(distribution, FINE),
                 quadrature(distribution, COARSE),
@@ -69,7 +73,7 @@ class Logit:
                 temperature,
             )
         most = block_size(countries, not frechet, _platform())
-        return LogitKernel(in_blocks(values, weights, countries, most), temperature, luck)
+        return LogitKernel(in_blocks(make, count, countries, most), temperature, luck)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -96,10 +100,13 @@ class Paper:
         return self.draws or 20_000
 
     def _build(self, countries: int, stages: int, distribution: Distribution) -> Kernel:
-        values, weights = plain_draws(stages * countries, self._count(countries, stages), self.seed)
-        blocks = in_blocks(
-            -distribution._luck(values), weights, countries, block_size(countries, True, _platform())
-        )
+        count = self._count(countries, stages)
+
+        def make(rows: range) -> tuple[np.ndarray, np.ndarray]:
+            values, weights = plain_draws(stages * countries, count, self.seed, rows)
+            return -distribution._luck(values), weights
+
+        blocks = in_blocks(make, count, countries, block_size(countries, True, _platform()))
         simple = ClosedForm() if distribution == FRECHET else quadrature(distribution, COARSE)
         return PaperKernel(blocks, jax.device_put(np.float64(self.smoothing)), simple)
 
@@ -155,7 +162,8 @@ def _cached_kernel(
 ) -> Kernel:
     count = simulator._count(countries, stages)
     copies = 3 if distribution == FRECHET else 9  # held for a moment while they are made
-    require_memory(copies * count * countries * stages, f"{count:,} draws for {countries} countries")
+    own = count / len({device.process_index for device in devices})
+    require_memory(copies * own * countries * stages, f"{count:,} draws for {countries} countries")
     # Under a caller's jit the arrays must be real ones, or the cache would keep that trace's tracers.
     with jax.ensure_compile_time_eval():
         return simulator._build(countries, stages, distribution)

@@ -54,15 +54,17 @@ class _TabulatedChoice(NamedTuple):
     def log_total(self) -> Array:
         return self.log_best
 
-    def sales(self, by_destination: bool) -> Array:
-        sales = self.chances * self.stage.receipts[:, :, None]
-        return sales.swapaxes(0, 1) if by_destination else sales.sum(axis=1)
+    def sales(self) -> Array:
+        return (self.chances * self.stage.receipts[:, :, None]).sum(axis=1)
+
+    def sales_in(self, market: Array) -> Array:
+        return self.chances[:, market] * self.stage.receipts[:, market, None]
 
     def pass_up(self, kept: Array, demand: Array) -> Array:
         chances = (
             self.chances * kept[:, :, None] / jnp.where(self.weights > 0, self.weights, 1)[None, None, :]
         )
-        return jnp.einsum("ijr,...jr->...ir", chances, demand)
+        return jnp.einsum("ijr,jr->ir", chances, demand)
 
 
 class TabulatedLuck(NamedTuple):

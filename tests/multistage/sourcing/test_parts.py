@@ -3,9 +3,11 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import qmc
 
-from multistage.sourcing.draws import default_draws, tail_draws
+from multistage.sourcing import sobol
+from multistage.sourcing.draws import default_draws, plain_draws, tail_draws
 from multistage.sourcing.elementary import exp, log, reciprocal
 
 
@@ -33,6 +35,23 @@ def test_tail_draws_are_unit_exponentials_far_into_the_tail():
     for limit in (1e-6, 1e-3, 1, 3):
         assert_allclose(weights @ (values < limit), -np.expm1(-limit), rtol=0.03)
     assert weights @ (values[:, 0] * values[:, 1]) == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("dimensions, seed", [(1, 0), (41, 0), (380, 2**32 - 1)])
+def test_sobol_rows_are_scipys(dimensions, seed, monkeypatch, tmp_path):
+    expected = qmc.Sobol(dimensions, bits=52, rng=seed).random(1024)
+    for rows in (range(1024), range(1), range(511, 700), range(768, 1000)):
+        assert_array_equal(sobol.sobol(dimensions, seed, rows), expected[rows])
+    monkeypatch.setattr(sobol, "_TABLE", tmp_path / "moved.npz")
+    assert_array_equal(sobol.sobol(dimensions, seed, range(5, 9)), expected[5:9])
+
+
+def test_a_stretch_of_draws_is_that_of_the_whole():
+    rows = range(1500, 2100)
+    for whole, part in zip(tail_draws(3, 3000, 1, 2), tail_draws(3, 3000, 1, 2, rows), strict=True):
+        assert_array_equal(part, whole[rows])
+    expected = np.random.default_rng(1).exponential(size=(3000, 3))
+    assert_array_equal(plain_draws(3, 3000, 1, rows)[0], expected[rows])
 
 
 def test_default_draws_grow_with_countries_and_stages():
