@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import socket
 import subprocess
@@ -83,6 +84,30 @@ def test_a_job_that_is_too_large_gets_advice():
 
     with pytest.raises(multistage.InputError, match=r"out of memory\. Use fewer draws"):
         exhausting()
+
+
+BROKEN_GPU = """
+import jax.extend, multistage
+def fail():
+    raise RuntimeError("driver too old")
+jax.extend.backend.register_backend_factory("broken", fail, priority=500, fail_quietly=False)
+for device in ("auto", "cpu"):
+    jax.extend.backend.clear_backends()
+    try:
+        print(multistage.simulate_sourcing([[0, 0]], 2, [1, 1], shape=1, device=device).shares[0, 0, 0])
+    except multistage.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.slow
+def test_a_gpu_that_cannot_start_hides_neither_its_cause_nor_the_cpu():
+    settings = {name: value for name, value in os.environ.items() if name != "JAX_PLATFORMS"}
+    command = [sys.executable, "-c", BROKEN_GPU]
+    done = subprocess.run(command, cwd=ROOT, env=settings, capture_output=True, text=True, check=True)
+    refusal, home_share = done.stdout.splitlines()
+    assert "driver too old" in refusal and "JAX_PLATFORMS=cpu" in refusal
+    assert float(home_share) == pytest.approx(2 / 3) and "driver too old" in done.stderr
 
 
 def test_the_benchmark_compares_devices(cli):

@@ -77,7 +77,8 @@ def test_gradients_match_finite_differences(x64, simulator, stages):
         return (mix * jnp.log(found.shares)).sum() + found.log_price.sum()
 
     for n, gradient in enumerate(scalar(point)[1]):
-        step = 1e-7 * rng.normal(size=point[n].shape)
+        # A long step would cross the paper's kinks, and a short one would drown in rounding.
+        step = (1e-5 if simulator == "logit" else 1e-7) * rng.normal(size=point[n].shape)
         up, down = (scalar((*point[:n], np.asarray(point[n] + s), *point[n + 1 :]))[0] for s in (step, -step))
         assert_allclose((gradient * step).sum(), (up - down) / 2, rtol=1e-5)
 
