@@ -189,4 +189,6 @@ def _before(
     if not equilibrium.solved(root, simulated):
         what = "world with balanced trade" if balanced else "baseline"
         raise equilibrium.failure(root, what, table.countries, table.industries, deficits)
+    if not balanced:  # the table's own numbers, without the rounding of a solve
+        root = root._replace(value=root.value._replace(flows=baseline.flows, bundle=baseline.bundle))
     return CalibratedModel(baseline, multistage, deficits, root)

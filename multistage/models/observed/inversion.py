@@ -93,7 +93,10 @@ def chains_at(
     """Sales of stage 1 [industry with stages, source, maker of stage 2, buyer] in an equilibrium."""
     few = draws_for(baseline, max(_CHAIN_DRAWS * baseline.flows.shape[-1], 2048), seed)
     each, flows = _by_industry(baseline, multistage, shocks, root), root.value.flows[multistage.industries]
-    return np.stack([stages.chains(few, *one, own) for one, own in zip(each, flows, strict=True)])
+    found = np.stack([stages.chains(few, *one, own) for one, own in zip(each, flows, strict=True)])
+    if not np.isfinite(found).all():
+        raise ConvergenceError("The chains could not be traced. Try a smaller shock, or lower elasticities.")
+    return found
 
 
 def over_shapes(flows: np.ndarray, multistage: Multistage | None, slopes: np.ndarray | None) -> np.ndarray:

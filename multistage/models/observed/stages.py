@@ -139,9 +139,8 @@ def chains(draws: Draws, closed: Array, theta: Array, demand: Demand, flows: Arr
     count, back = len(theta), jnp.argsort(draws.order)
     (raw,) = logit.links(draws.kernel, _for_kernel(draws.order, closed, theta, demand))
     raw = raw.reshape(2, count, count, count).transpose(2, 3, 0, 1)[back][:, back][..., back]
-    sales = flows[1:].sum(axis=0)
-    sources = flows[0] / (flows[0].sum(axis=0, keepdims=True) + 1e-300) + 1e-100
-    fitted = fit_margins(
-        raw.sum(axis=2), sources, sales / (sales.sum(axis=1, keepdims=True) + 1e-300) + 1e-100
-    )
+    # Both margins must sum to one, also in a country that buys no stage 1 or sells nothing.
+    sources, sales = (x + 1e-60 * (x.max() + 1e-200) for x in (flows[0], flows[1:].sum(axis=0)))
+    sources, sales = sources / sources.sum(axis=0, keepdims=True), sales / sales.sum(axis=1, keepdims=True)
+    fitted = fit_margins(raw.sum(axis=2), sources, sales)
     return fitted / fitted.sum(axis=2, keepdims=True) * flows[0][:, :, None]

@@ -52,6 +52,16 @@ def test_accounts_balance_with_zero_flows_and_empty_industries(seed, pooled):
     assert_allclose((world.output.T - paid).ravel(), industries["value_added_after"], atol=1e-9)
 
 
+def test_a_country_may_buy_no_stage_1_or_make_nothing():
+    table = table_of(0, messy=False)
+    intermediate, final = table.intermediate.copy(), table.final.copy()
+    intermediate[:, 1, 0, 1] = intermediate[2, 1] = intermediate[:, :, 2, 1] = final[2, 1] = 0
+    found = multistage.counterfactual(dataclasses.replace(table, intermediate=intermediate, final=final), SCENARIO)
+    assert np.isfinite(found.welfare).all(axis=None)
+    first = found.flows.query("flow == 'stage_1' and exporter != importer")
+    assert found.exports_by_use["after"].sum() == pytest.approx(first["after"].sum(), rel=1e-9)
+
+
 def test_units_and_the_order_of_countries_do_not_matter():
     table, order = table_of(5), [2, 0, 1]
     other = dataclasses.replace(
