@@ -7,16 +7,9 @@ import pandas as pd
 
 from estimation.inference.bootstrap import Bootstrap
 from estimation.results.fit import Fit, fitted_model
+from experiments.labels import in_words, quantities_in_words
 from experiments.tabulation.columns import ResultColumn, common_notes
 
-_QUANTITIES = {
-    "distance_elasticity": "Distance elasticity",
-    "log_cost": "Log cost at the shortest distance",
-    "median_trade_cost": "Median iceberg cost, manufacturing",
-    "mean_trade_cost": "Mean iceberg cost, manufacturing",
-}
-_SECTORS = {"_non": "non-manufacturing", "_inputs": "manufactured inputs"}
-_STAGES = {"ratio": "Last stage over first", "non_manufacturing": "Non-manufacturing"}
 _CLUSTERS = {
     "pair": "are clustered by country pair",
     "plain": "are robust but not clustered",
@@ -33,8 +26,7 @@ def estimates(fits: Mapping[str, Fit | Bootstrap]) -> tuple[str, list[ResultColu
         rows = pd.DataFrame({"value": headline["estimate"], "std_error": headline["std_error"]})
         rows["remark"] = headline["status"].replace(_REMARKS)
         rows["panel"] = rows.index.str.endswith("_trade_cost").astype(int)
-        final = "final manufactures" if "distance_elasticity_inputs" in rows.index else "manufacturing"
-        rows.index = pd.Index([_quantity(name, final) for name in rows.index])
+        rows.index = pd.Index(quantities_in_words(rows.index))
         columns.append(
             ResultColumn(label, "Estimate", pd.concat([rows, _facts(fit)]) if isinstance(fit, Fit) else rows)
         )
@@ -50,22 +42,11 @@ def technology(fits: Mapping[str, Fit | Bootstrap]) -> tuple[str, list[ResultCol
         names = [name for name in table if f"{name}_std_error" in table]
         for name in names:
             rows = pd.DataFrame({"value": table[name], "std_error": table[f"{name}_std_error"]})
-            columns.append(ResultColumn(label, _STAGES.get(name, name.replace("_", " ").capitalize()), rows))
+            columns.append(ResultColumn(label, in_words(name), rows))
         base = table.index[(table[names] == 1).all(axis=1).argmax()]
         bases[label] = f"Productivity is relative to {base}."
     lacking = "A value that is fixed, on a bound or not identified has no standard error."
     return "Mean productivity by stage", columns, [*common_notes(bases), *_notes(fits), lacking]
-
-
-def _quantity(name: str, sector: str) -> str:
-    if name.endswith("_trade_cost"):
-        return _QUANTITIES[name]
-    for suffix, other in _SECTORS.items():
-        if name.endswith(suffix):
-            name, sector = name.removesuffix(suffix), other
-            break
-    covariate = f"Log cost of {name.removeprefix('cost_')}" if name.startswith("cost_") else name
-    return f"{_QUANTITIES.get(name, covariate)}, {sector}"
 
 
 def _facts(fit: Fit) -> pd.DataFrame:

@@ -7,24 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from experiments.labels import WELFARE, in_words
 from experiments.njike.counterfactual_result import GainsCounterfactual
 from experiments.tabulation.columns import ResultColumn, common_notes
 from multistage.core.errors import InputError, unknown
 from multistage.core.storage import read_record
 from multistage.tables.formats.side_files import read_columns
 
-_MEASURES = {
-    "real_spending": "Real spending",
-    "real_wage": "Real wage",
-    "real_spending_roundabout": "Real spending, one stage",
-    "real_wage_roundabout": "Real wage, one stage",
-    "terms_of_trade": "Terms of trade",
-    "volume_of_trade": "Volume of trade",
-    "wage": "Wage",
-    "price": "Price of final spending",
-    "tariff_revenue": "Tariff revenue",
-    "export_tax_revenue": "Export tax revenue",
-}
 _REVENUE = "Revenue is the new level, in percent of the wage bill."
 _FIRST_ORDER = "Terms and volume of trade are first-order effects, in percent of final spending."
 _UNITS = dict.fromkeys(["tariff_revenue", "export_tax_revenue"], _REVENUE)
@@ -47,7 +36,7 @@ def open_welfare(source: Any) -> SavedWelfare:
         source = source.parent if source.is_file() else source
         for name, file in _FILES.items():
             if (record := read_record(source / name)) and (source / file).is_file():
-                numbers = [name + part for name in _MEASURES for part in ("", "_std_error")]
+                numbers = [name + part for name in WELFARE for part in ("", "_std_error")]
                 frame = read_columns(source / file, "country", numbers=numbers).frame.set_index("country")
                 about = record.get("settings", {}), record.get("notes", ()), record.get("warnings", ())
                 return SavedWelfare(frame.select_dtypes("number"), *about)
@@ -77,7 +66,7 @@ def welfare(
     names = [name.strip().lower().replace(" ", "_").replace("-", "_") for name in measures]
     if absent := [name for name in names if name not in known]:
         raise unknown("measure", absent[0], known)
-    words = {name: _MEASURES.get(name, name.replace("_", " ").capitalize()) for name in names}
+    words = {name: in_words(name) for name in names}
     columns, errors, deficits, blanks = [], {}, {}, {}
     for label, (frame, settings, *_) in results.items():
         for name in words:
