@@ -25,6 +25,7 @@ from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, listing, unknown
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved, check_destination
+from multistage.tables.credits import credits_in
 from multistage.tables.readers.read import example_table, read_table
 from multistage.tables.table import WorldTable
 
@@ -72,7 +73,7 @@ class Comparison(Result):
         shared = [note for note in (each[0] if each else []) if all(note in other for other in each)]
         if any(len(own) > len(shared) for own in each):
             notes.append("Some fits have notes of their own: print the fit, or see its run.json.")
-        return notes + shared
+        return list(dict.fromkeys(notes + shared + credits_in(note for own in each for note in own)))
 
     def _summary(self) -> Summary:
         gaps = ["gap", "gap_std_error"] if self.estimates["stages"].nunique() > 1 else []

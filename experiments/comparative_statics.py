@@ -27,6 +27,9 @@ class ComparativeStatics(Result):
         """The economy's countries."""
         return tuple(self.settings["countries"])
 
+    def _credits(self) -> list[str]:
+        return list(self.settings.get("credits", ()))
+
     def _simulator_notes(self) -> list[str]:
         simulator = self.settings["simulator"]
         if simulator["name"] != "paper":

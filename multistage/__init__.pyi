@@ -45,7 +45,7 @@ from multistage.core.errors import ConvergenceError as ConvergenceError
 from multistage.core.errors import InputError as InputError
 from multistage.core.errors import MultistageWarning as MultistageWarning
 from multistage.models.johnson_moxnes.economy import Economy as Economy
-from multistage.models.johnson_moxnes.equilibrium import Elasticities as Elasticities
+from multistage.models.johnson_moxnes.elasticities import Elasticities as Elasticities
 from multistage.models.johnson_moxnes.equilibrium import Equilibrium as Equilibrium
 from multistage.models.johnson_moxnes.equilibrium import solve_equilibrium as solve_equilibrium
 from multistage.sourcing.conditions import Sourcing as Sourcing

@@ -19,6 +19,7 @@ from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved
 from multistage.sourcing.distribution import as_array
 from multistage.sourcing.simulators import describe
+from multistage.tables.credits import credits_in
 
 _TABLES = ("headline", "parameters", "technology", "trade_costs", "replications")
 FILES = (*(f"bootstrap_{name}.csv" for name in _TABLES), "bootstrap.json")
@@ -55,7 +56,7 @@ class Bootstrap(Result):
             notes.append("With fewer than 200 replications the ends of the intervals are rough.")
         if (self.parameters["status"] != "ok").any():
             notes.append("What is fixed, on a bound or not identified has no interval: see status.")
-        return notes
+        return notes + self._settings.get("credits", [])
 
     def _summary(self) -> Summary:
         table, settings = self.headline, self._settings
@@ -144,6 +145,7 @@ def bootstrap(
             "table": model.sources.table,
             "seed": seed,
             "cluster": _cluster(model),
+            "credits": credits_in(model.sources.notes),
         },
         _sandwich=fit.headline["std_error"] if model.uncertainty else None,
     )

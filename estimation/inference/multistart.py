@@ -19,6 +19,7 @@ from multistage.core.checks import numbers, whole
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved, read_record
+from multistage.tables.credits import credits_in
 
 FILES = ("multistart.csv", "multistart.json", "best")
 # The curvature at a far point preconditions badly, so a search renews it after this many evaluations.
@@ -48,9 +49,8 @@ class Multistart(Result):
     @property
     def notes(self) -> list[str]:
         """What a reader of the numbers should know."""
-        return [
-            "Use the lowest minimum in place of the fit: it is `best`, and is saved in best/."
-        ] * self._improved
+        better = "Use the lowest minimum in place of the fit: it is `best`, and is saved in best/."
+        return [better] * self._improved + self._settings.get("credits", [])
 
     @property
     def _improved(self) -> bool:
@@ -147,7 +147,8 @@ def multistart(
     if len(lower := table[table["outcome"] == "lower"]):
         values = done[str(lower["objective"].idxmin())]["values"]
         best = converged_fit(fit_problem(model.problem, model.sources, start=values, direct=True))
-    result = Multistart(table, best, identity | {"table": model.sources.table, "objective": fit.objective})
+    about = {"table": model.sources.table, "objective": fit.objective}
+    result = Multistart(table, best, identity | about | {"credits": credits_in(model.sources.notes)})
     if (table["outcome"] == "not converged").all():
         raise ConvergenceError(
             f"None of the {count} starts converged. Lower --spread, or estimate with a higher "

@@ -18,6 +18,7 @@ from multistage.core.results import Result, Summary
 from multistage.core.runtime import float64
 from multistage.core.storage import PathLike, read_record
 from multistage.models.johnson_moxnes.economy import Economy
+from multistage.tables.credits import credits_in
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +69,8 @@ class Fit(Result):
     @functools.cached_property
     def economy(self) -> Economy:
         """The fitted economy, with the data's wages and trade balances."""
-        return fitted_model(self).problem.economy(self._model.solution.values)
+        model = fitted_model(self)
+        return model.problem.economy(model.solution.values).replace(credits=credits_in(model.sources.notes))
 
     @property
     def headline(self) -> pd.DataFrame:

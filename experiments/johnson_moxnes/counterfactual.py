@@ -55,7 +55,7 @@ def counterfactual(
         show("Solving the two equilibria")
         before, after = _solve(fitted.economy, shocks, balanced, floor)
         world, countries = before.world, fitted.economy.countries
-        old, new = Equilibrium(countries, before), Equilibrium(countries, after)
+        old, new = (Equilibrium(countries, found, fitted.economy.credits) for found in (before, after))
         chosen = roundabout_record(measure(world.economy, before.cleared).scalars, world.economy.shape)
         elasticity: AnyArray = np.float64(chosen["roundabout_elasticity"])
         roundabout = to_numpy(solve_roundabout(world.economy, before.cleared, elasticity, after.economy)[0])

@@ -109,7 +109,7 @@ class Counterfactual(ComparativeStatics):
             )
         if about["costs_at_floor"]:
             notes.append(f"{about['costs_at_floor']:,} costs would fall below one, and are held there.")
-        return notes + self.warnings + self._simulator_notes() + band_notes(about["bands"])
+        return notes + self.warnings + self._simulator_notes() + band_notes(about["bands"]) + self._credits()
 
     @property
     def warnings(self) -> list[str]:

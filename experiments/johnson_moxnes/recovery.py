@@ -21,6 +21,7 @@ from multistage.core.errors import ConvergenceError, InputError, choose
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved
 from multistage.sourcing.simulators import Simulator, as_simulator, describe
+from multistage.tables.credits import credits_in
 
 FILES = ("recovery.csv", "recovery_parameters.csv", "recovery_replications.csv", "recovery.json")
 _COLUMNS = ["estimate", "std_error", "lower", "upper"]
@@ -68,7 +69,8 @@ class Recovery(Result):
         count = self._settings["replications"] - self.failed
         notes = [
             f"In {count} replications, chance alone moves one parameter's coverage by about "
-            f"{np.sqrt(0.95 * 0.05 / count):.3f} (one standard error)."
+            f"{np.sqrt(0.95 * 0.05 / count):.3f} (one standard error).",
+            *self._settings.get("credits", ()),
         ]
         return notes + [f"{self.failed} replications did not converge, and are left out."] * bool(self.failed)
 
@@ -166,6 +168,7 @@ def recover(
         "replications": count,
         "simulator": {key: x for key, x in describe(simulator, size, depth).items() if key != "seed"},
         "cluster": cluster,
+        "credits": credits_in(sources.notes),
     }
     rows = pd.concat(samples, names=["replication"]).reset_index(0).reset_index(drop=True)
     return Recovery(rows, count - len(samples), settings)

@@ -29,7 +29,8 @@ class FittedEconomy(NamedTuple):
         simulator = describe(as_simulator(economy.simulator), len(economy.countries), economy.stages)
         arrays = [np.asarray(array, np.float32) for array in primitives(economy)]
         checksum = digest(simulator, repr(economy.distribution), *arrays)
-        return {"economy_sha256": checksum, "countries": list(economy.countries), "simulator": simulator}
+        about = {"countries": list(economy.countries), "simulator": simulator}
+        return {"economy_sha256": checksum, **about, "credits": list(economy.credits)}
 
 
 def open_economy(source: Source) -> FittedEconomy:

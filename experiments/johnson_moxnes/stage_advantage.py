@@ -30,7 +30,8 @@ class StageAdvantage(ComparativeStatics):
     def notes(self) -> list[str]:
         """What was assumed."""
         return [
-            f"Trade imbalances are {'closed' if self.settings['balanced'] else 'held'} in both equilibria."
+            f"Trade imbalances are {'closed' if self.settings['balanced'] else 'held'} in both equilibria.",
+            *self._credits(),
         ]
 
     def _files(self) -> dict[str, pd.DataFrame]:

@@ -61,6 +61,7 @@ def sweep(
         about: dict[str, Any] = {
             **fitted.record,
             "stages": fitted.economy.stages,
+            "shape": float(fitted.economy.shape),
             "columns": list(COLUMNS),
             "baseline_trade_cost": float(scalars["mean_trade_cost"]),
             **roundabout_record(scalars, world.economy.shape),

@@ -113,7 +113,7 @@ class Sweep(ComparativeStatics):
             )
         if table["absorbed"].isna().any():
             notes.append("With one stage, or an input share of zero, there are no chains to split by use.")
-        return notes + self._simulator_notes() + band_notes(self.settings["bands"])
+        return notes + self._simulator_notes() + band_notes(self.settings["bands"]) + self._credits()
 
     @property
     def warnings(self) -> list[str]:

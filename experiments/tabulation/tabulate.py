@@ -14,8 +14,8 @@ from experiments.tabulation.paper_table import PaperTable
 from experiments.tabulation.welfare import open_welfare, welfare
 from multistage.core.checks import whole
 from multistage.core.errors import InputError, choose, warn
+from multistage.tables.credits import EXAMPLE_CREDIT
 from multistage.tables.formats.decoding import tidy
-from multistage.tables.readers.read import EXAMPLE_CREDIT
 
 _FITS: dict[str, Any] = {"run.json": Fit, "comparison.json": Comparison, "bootstrap.json": Bootstrap}
 _CREDIT = "Adapted from OECD (2023), Inter-Country Input-Output Tables; the results are not the OECD's views."

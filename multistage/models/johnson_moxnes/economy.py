@@ -44,6 +44,7 @@ class Economy:
         wages: [country]. Solvers start from them, and hold world GDP at the sum of wages × labour.
         simulator: ``"logit"``, ``"paper"``, or a ``Logit`` or ``Paper`` with settings of your own.
         distribution: Of manufacturing productivity: ``"frechet"``, ``"lognormal"`` or a ``Distribution``.
+        credits: What the publishers of its data ask for. Every result of the economy has them as notes.
     """
 
     countries: Any
@@ -63,6 +64,7 @@ class Economy:
     wages: Any = 1.0
     simulator: Simulator | str = "logit"
     distribution: Distribution | str = "frechet"
+    credits: Any = ()
 
     def __post_init__(self) -> None:
         countries = labels("country", self.countries)
@@ -99,6 +101,7 @@ class Economy:
             "wages": numbers("wages", self.wages, each, above=0),
             "simulator": as_simulator(self.simulator),
             "distribution": as_distribution(self.distribution),
+            "credits": (self.credits,) if isinstance(self.credits, str) else tuple(self.credits),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)

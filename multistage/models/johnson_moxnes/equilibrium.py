@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from multistage.models.johnson_moxnes.clearing import (
     solved,
 )
 from multistage.models.johnson_moxnes.economy import Economy, primitives
+from multistage.models.johnson_moxnes.elasticities import Elasticities, Slopes
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.world_table import activities, as_table
 from multistage.scenarios.files import read_scenario
@@ -31,22 +32,6 @@ from multistage.scenarios.selection import Selector
 from multistage.tables.table import WorldTable
 
 Names = str | Sequence[str] | None
-
-
-class Elasticities(NamedTuple):
-    """Derivatives of logs with respect to a log cost.
-
-    Attributes:
-        wages: [country], with world GDP as the numeraire.
-        real_wage: [country].
-        welfare: [country].
-        flows: [activity, source, destination].
-    """
-
-    wages: np.ndarray
-    real_wage: np.ndarray
-    welfare: np.ndarray
-    flows: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +44,7 @@ class Equilibrium(Printable):
 
     countries: tuple[str, ...]
     _solution: MarketSolution
+    _credits: tuple[str, ...] = ()
 
     @property
     def activities(self) -> list[str]:
@@ -137,7 +123,8 @@ class Equilibrium(Printable):
 
     def to_table(self) -> WorldTable:
         """The equilibrium as a world table with an industry for each activity, at prices before tariffs."""
-        return as_table(self.countries, self._solution.economy, self._solution.cleared)
+        table = as_table(self.countries, self._solution.economy, self._solution.cleared)
+        return dataclasses.replace(table, notes=(*self._credits, *table.notes))
 
     @float64
     def elasticities(
@@ -158,13 +145,15 @@ class Equilibrium(Printable):
             raise ConvergenceError(
                 "The elasticities did not converge. Try more draws, or the logit simulator."
             )
-        return found
+        return Elasticities(*found)._labelled(self.countries, self.activities, self._credits)
 
     def _summary(self) -> Summary:
         facts = {
             "Markets": f"clear to {self.error:.0e}, after {int(self._solution.root.evaluations)} evaluations"
         }
-        return Summary("Equilibrium of the multistage model", facts, {"By country": self.by_country})
+        return Summary(
+            "Equilibrium of the multistage model", facts, {"By country": self.by_country}, self._credits
+        )
 
 
 def _exp(logs: AnyArray) -> AnyArray:
@@ -172,12 +161,12 @@ def _exp(logs: AnyArray) -> AnyArray:
 
 
 @jax.jit
-def _along(world: Environment, state: AnyArray, direction: AnyArray) -> Elasticities:
-    def logs(log_costs: AnyArray) -> Elasticities:
+def _along(world: Environment, state: AnyArray, direction: AnyArray) -> Slopes:
+    def logs(log_costs: AnyArray) -> Slopes:
         at = clear(world._replace(economy=world.economy._replace(log_costs=log_costs)), state).value
         log_wage, log_spending = at.guess.log_wage, jnp.log(at.guess.final_spending)
         flows: AnyArray = jnp.log(at.markets.flows)
-        return Elasticities(log_wage, log_wage - at.log_price, log_spending - at.log_price, flows)
+        return Slopes(log_wage, log_wage - at.log_price, log_spending - at.log_price, flows)
 
     return jax.jvp(logs, (world.economy.log_costs,), (direction,))[1]
 
@@ -222,7 +211,7 @@ def solve_equilibrium(economy: Economy, *, balanced: bool = False, device: str =
     if not isinstance(economy, Economy):
         raise InputError(f"Give an Economy, such as a fit's `economy`, not a {type(economy).__name__}.")
     with on_device(device):
-        return Equilibrium(economy.countries, solve_markets(economy, balanced))
+        return Equilibrium(economy.countries, solve_markets(economy, balanced), economy.credits)
 
 
 def solve_markets(economy: Economy, balanced: bool) -> MarketSolution:

@@ -8,6 +8,7 @@ from typing import Any
 from multistage.core.checks import whole
 from multistage.core.errors import InputError, choose
 from multistage.tables.balance import warnings_about
+from multistage.tables.credits import EXAMPLE_CREDIT
 from multistage.tables.formats.files import open_file
 from multistage.tables.geography.countries import DATA
 from multistage.tables.industries import select_industries
@@ -74,12 +75,6 @@ def read_table(
         table.manufacturing if manufacturing is None else select_industries(manufacturing, table.industries)
     )
     return table._with(manufacturing=made, notes=tuple(notes))
-
-
-EXAMPLE_CREDIT = (
-    "The table is adapted from OECD (2023), Inter-Country Input-Output Tables, and does not represent "
-    "the OECD's views. Credit the OECD when you pass on the table or results from it."
-)
 
 
 def example_table() -> WorldTable:

@@ -1,3 +1,5 @@
+import pickle
+
 import jax
 import numpy as np
 import pandas as pd
@@ -101,6 +103,21 @@ def test_autodiff_equals_finite_differences():
     for name in found._fields:
         slope = np.log(getattr(up, name) / getattr(down, name)) / 2e-4
         np.testing.assert_allclose(getattr(found, name), slope, atol=5e-6)
+
+    # The labelled tables, against the labelled equilibria.
+    slopes = np.log((up.by_country / down.by_country)[["wage", "real_wage", "welfare"]]) / 2e-4
+    pd.testing.assert_frame_equal(found.by_country, slopes, atol=5e-6)
+    flows = up.by_pair.assign(elasticity=np.log(up.by_pair["value"] / down.by_pair["value"]) / 2e-4)
+    pd.testing.assert_frame_equal(found.by_pair, flows.drop(columns="value"), atol=5e-6)
+    matrix = flows.query("activity == 'stage_2'").pivot(index="exporter", columns="importer")["elasticity"]
+    pd.testing.assert_frame_equal(found.matrix("stage_2"), matrix, atol=5e-6)
+    with pytest.raises(multistage.InputError, match="Did you mean 'stage_1'"):
+        found.matrix("stage1")
+    wages, _, _, last = found
+    assert wages is found.wages and last is found[3] and isinstance(found, tuple)
+    assert f"{found.flows[0, 0, 1]:.3f}" in repr(found) and "<table" in found._repr_html_()
+    assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
+    assert "wages" in repr(jax.tree.map(np.negative, found))
 
 
 @pytest.mark.slow
