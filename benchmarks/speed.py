@@ -28,7 +28,8 @@ from estimation.fitting import fit_problem
 from estimation.problem.moments import solve
 from estimation.results.model import Sources
 from experiments import kernel_benchmark as speed
-from experiments.figures.style import canvas, legend, png, styled
+from experiments.figures.files import encoded
+from experiments.figures.style import canvas, legend, styled
 from experiments.johnson_moxnes import known_economies as worlds
 from multistage import Logit, Paper, simulate_sourcing
 from multistage.sourcing.simulators import describe, kernel_for
@@ -187,7 +188,7 @@ def figure():
         for ax, error in zip(axes, np.transpose(errors), strict=True):
             ax.loglog(times, error, marker="o", label=f"{kind.name}, {counts[0]:,} to {counts[-1]:,} draws")
             legend(ax)
-    (ROOT / "docs" / "error_against_time.png").write_bytes(png(page))
+    (ROOT / "docs" / "error_against_time.png").write_bytes(encoded(page, "png"))
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ def autarky(
     slack: Slack = 0.05,
     year: common.Year = None,
     manufacturing: common.Manufacturing = None,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -97,6 +98,7 @@ def value_added(
     export_value_added: ExportValueAdded = 1.0,
     year: common.Year = None,
     manufacturing: common.Manufacturing = None,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -128,6 +130,7 @@ def counterfactual(
     export_value_added: ExportValueAdded = 1.0,
     year: common.Year = None,
     manufacturing: common.Manufacturing = None,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -140,19 +143,20 @@ def counterfactual(
     _run("counterfactual", table=table, scenario=scenario, **options)
 
 
-def _run(name: str, out: Path | None, force: bool, **options: Any) -> None:
-    common.check_out(out, [f"{name}_bounds.{suffix}" for suffix in ("csv", "json", "png")], force)
+def _run(name: str, out: Path | None, force: bool, figure_format: str, **options: Any) -> None:
+    common.check_out(out, [f"{name}_bounds.{suffix}" for suffix in ("csv", "json", figure_format)], force)
     options["merge"] = _groups(options["merge"])
     if options.get("elasticities"):
         options["elasticities"] = common.assignments("--elasticities", options["elasticities"])
     with common.status("Reading the table") as show:
         from experiments import bounds
         from experiments.figures.bounds import pictures
+        from experiments.figures.files import as_files
         from multistage.core.results import save_result
 
         result = getattr(bounds, name)(**options, **({} if name == "autarky" else {"progress": show}))
         show("Drawing and saving")
-        figures = pictures(result)
+        figures = as_files(pictures(result), figure_format)
         folder = save_result(result, common.folder_for(out), force, figures)
     common.finish(result, folder)
 

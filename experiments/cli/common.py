@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from multistage.core.errors import InputError, warn
+from multistage.core.errors import InputError, choose, warn
 
 MODEL = "The multistage model"
 COMPANIONS = "Tables and companion methods"
@@ -40,6 +40,21 @@ Balanced = Annotated[
 ]
 Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu|all", help="Where to compute; all shards the draws.")
+]
+
+
+def _figure_format(name: str | None) -> str | None:
+    return None if name is None else choose("figure format", name, ("png", "pdf", "svg"))
+
+
+FigureFormat = Annotated[
+    str, typer.Option(metavar="png|pdf|svg", help="The format of the figures.", callback=_figure_format)
+]
+PageFigures = Annotated[
+    str | None,
+    typer.Option(
+        metavar="png|pdf|svg", help="Also write the report's figures as files.", callback=_figure_format
+    ),
 ]
 
 

@@ -51,6 +51,7 @@ def decompose(
     groups: Groups = None,
     sum_members: SumMembers = False,
     year: common.Years = None,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -63,6 +64,7 @@ def decompose(
     with common.status("Starting") as show:
         import experiments
         from experiments.figures.decompositions import pictures
+        from experiments.figures.files import as_files
         from multistage.core.results import save_result
 
         common.check_out(out, ["decomposition.csv", "decomposition.json"], force)
@@ -77,7 +79,7 @@ def decompose(
             progress=show,
         )
         show("Drawing and saving")
-        folder = save_result(result, common.folder_for(out), force, pictures(result))
+        folder = save_result(result, common.folder_for(out), force, as_files(pictures(result), figure_format))
     common.finish(result, folder)
 
 

@@ -46,6 +46,7 @@ def fragmentation(
     component_share: ComponentShare = 0.5,
     x_spending_share: XSpending = 0.5,
     figures: Figures = True,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -83,15 +84,16 @@ def fragmentation(
             show("Sweeping over trade costs")
             names = None if subset is None else subset.split(",")
             results.append(experiments.fragmentation_sweep(countries, steps, subset=names, **shares))
-        pictures: list[dict[str, bytes]] = [{} for _ in results]
+        drawn: list[dict[str, bytes]] = [{} for _ in results]
         if figures:
             show("Drawing")
-            from experiments.figures.fragmentation_sheets import sheets
+            from experiments.figures.files import as_files
+            from experiments.figures.fragmentation_sheets import pictures
 
-            pictures = [sheets(result) for result in results]
-    common.check_out(out, [name for files in pictures for name in files], force)
+            drawn = [as_files(pictures(result), figure_format) for result in results]
+    common.check_out(out, [name for files in drawn for name in files], force)
     folder = common.folder_for(out)
-    for result, files in zip(results, pictures, strict=True):
+    for result, files in zip(results, drawn, strict=True):
         save_result(result, folder, force, files)
     common.finish("\n\n".join(map(str, results)), folder)
 

@@ -30,6 +30,7 @@ def gains(
     tariffs: Tariffs = None,
     balanced: common.Balanced = False,
     year: common.Year = None,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -43,6 +44,7 @@ def gains(
         raise InputError(f"{table} is in the place of the table. Write --scenario {table}.")
     with common.status("Reading the table and solving") as show:
         import experiments
+        from experiments.figures.files import as_files
         from experiments.figures.gains import pictures
         from multistage.core.results import save_result
 
@@ -60,7 +62,7 @@ def gains(
             )
         )
         show("Drawing and saving")
-        files = pictures(result)
+        files = as_files(pictures(result), figure_format)
         folder = save_result(result, common.folder_for(out), force, files)
     common.finish(result, folder)
 

@@ -39,6 +39,7 @@ def value_added(
     manufacturing: common.Manufacturing = None,
     inventories: Inventories = False,
     inventory_use: InventoryUse = None,
+    figure_format: common.FigureFormat = "png",
     out: common.Out = None,
     force: common.Force = False,
 ) -> None:
@@ -50,6 +51,7 @@ def value_added(
         raise InputError("--region and --regions both define the regions. Keep one.")
     with common.status("Starting") as show:
         import experiments
+        from experiments.figures.files import as_files
         from experiments.figures.value_added import pictures
         from multistage.core.results import save_result
 
@@ -64,7 +66,7 @@ def value_added(
             progress=show,
         )
         show("Drawing and saving")
-        folder = save_result(result, common.folder_for(out), force, pictures(result))
+        folder = save_result(result, common.folder_for(out), force, as_files(pictures(result), figure_format))
     common.finish(result, folder)
 
 

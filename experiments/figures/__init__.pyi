@@ -6,3 +6,5 @@ from experiments.figures import fragmentation as fragmentation
 from experiments.figures import gains as gains
 from experiments.figures import sweep as sweep
 from experiments.figures import value_added as value_added
+from experiments.figures.by_result import save_all as save_all
+from experiments.figures.files import save as save

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from experiments.de_gortari.autarky_result import AutarkyBounds
@@ -112,8 +113,8 @@ def trade_off(
     return ax
 
 
-def pictures(result: AutarkyBounds | ValueAddedBounds | CounterfactualBounds) -> dict[str, bytes]:
-    """The figure that a command saves, by file name."""
+def pictures(result: AutarkyBounds | ValueAddedBounds | CounterfactualBounds) -> dict[str, Figure]:
+    """The figure that a command saves, by name."""
     if isinstance(result, AutarkyBounds):
         figure, axes = style.canvas(rows=1 + ("industries_upper" in result.gains))
         figure.set_figwidth(max(style.SIZE[0], min(0.17 * len(result.gains), 14)))
@@ -128,7 +129,7 @@ def pictures(result: AutarkyBounds | ValueAddedBounds | CounterfactualBounds) ->
         rows = result._most_affected("real_wage")
         second, first = rows["country"].iloc[np.argsort(-rows["roundabout"].abs().to_numpy())[:2]]
         trade_off(result, first, second, ax=axes[1]).set_title("", loc="left")
-    return {f"{result._kind}.png": style.png(figure)}
+    return {result._kind: figure}
 
 
 def _bars(ax: Axes, lower: pd.Series, upper: pd.Series, color: str, label: str) -> None:

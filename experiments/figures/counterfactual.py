@@ -1,32 +1,150 @@
-"""The figure of a counterfactual."""
+"""The figures of a counterfactual. ``welfare`` takes that of any model; the others, one on a table."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from experiments.figures.style import COLORS, GUIDE, legend, styled
-from experiments.johnson_moxnes.counterfactual_result import Counterfactual
+from experiments.figures.ticks import name_at
+from experiments.figures.welfare_changes import welfare_changes
+from experiments.labels import in_words
+from experiments.observed import largest_changes
+from experiments.observed.counterfactual_result import TableCounterfactual
 from multistage.core.checks import whole
-from multistage.core.errors import choose
+from multistage.core.errors import InputError, choose
+
+__all__ = ["chains", "employment", "flows", "participation", "welfare"]
+
+_DOT: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5, "color": COLORS[0]}
+_SQUARE: dict[str, Any] = _DOT | {"marker": "s", "color": COLORS[1], "fillstyle": "none", "markersize": 6}
+_CURRENCY = "in the table's currency"
 
 
 def welfare(
-    result: Counterfactual, measure: str = "real_spending", ax: Axes | None = None, *, most: int = 20
+    result: Any,
+    measure: str = "real_spending",
+    ax: Axes | None = None,
+    *,
+    most: int = 20,
+    scale: float | None = None,
 ) -> Axes:
-    """The change in ``real_spending`` or ``real_wage`` in both models, where it is largest."""
-    measure, table = choose("measure", measure, ["real_spending", "real_wage"]), result.welfare
-    shown = table.loc[table[measure].abs().nlargest(whole("most", most, 1)).index].sort_values(measure)
-    title = result.settings["name"] + f": the {len(shown)} most affected countries" * (
+    """The percent change in ``real_spending`` or ``real_wage``, for the countries where it is largest.
+
+    It takes any result that has such changes, and adds the one-stage model's answer and the interval where
+    there is one. A sweep is shown at ``scale``, by default its lowest.
+    """
+    measure, most = choose("measure", measure, ["real_spending", "real_wage"]), whole("most", most, 1)
+    found = welfare_changes(result, measure, scale)
+    table = found.table.dropna(subset="value")
+    shown = table.loc[table["value"].abs().nlargest(most).index].sort_values("value", ascending=False)
+    title = _short(found.title, 60) + f"\nThe {len(shown)} most affected countries" * (
         len(shown) < len(table)
     )
-    ax = styled(ax, f"Change in {measure.replace('_', ' ')}, percent", "", title)
-    rows = np.arange(len(shown))
+    ax, rows = _rows(ax, shown.index, f"Change in {measure.replace('_', ' ')}, percent", title)
+    ax.plot(shown["value"], rows, **_DOT, label=found.model)
+    if "lower" in shown:
+        ax.hlines(rows, shown["lower"], shown["upper"], color=COLORS[0], linewidth=1.2, label=found.interval)
+    if "other" in shown:
+        ax.plot(shown["other"], rows, **_SQUARE, label="One stage")
+    if not (shown.abs() > largest_changes.NO_CHANGE).any(axis=None):
+        ax.set_xlim(-1, 1)  # or rounding errors would fill the figure
+    return _finished(ax)
+
+
+def flows(result: TableCounterfactual, *, most: int = 14, ax: Axes | None = None) -> Axes:
+    """The foreign flows, by industry and pair, whose value rises and falls most."""
+    shown = largest_changes.flows(_on_table(result), whole("most", most, 1))
+    names = _with_industry(result, shown, "exporter", "importer")
+    ax, rows = _rows(ax, names, f"Change in sales, {_CURRENCY}", "Trade that moves most")
+    return _bars(ax, rows, result, shown, "move")
+
+
+def employment(result: TableCounterfactual, *, most: int = 14, ax: Axes | None = None) -> Axes:
+    """Percent changes in the labour of the countries' industries that gain and lose most of it, by value."""
+    shown = largest_changes.employment(_on_table(result), whole("most", most, 1))
+    shown = shown.sort_values("change", ascending=False)
+    names = _with_industry(result, shown, "country")
+    ax, rows = _rows(ax, names, "Change in employment, percent", "Industries that grow and shrink")
+    return _bars(ax, rows, result, shown, "change")
+
+
+def chains(result: TableCounterfactual, *, most: int = 14, ax: Axes | None = None) -> Axes:
+    """The cross-border chains, from stage 1 to stage 2 to the buyer, that grow and shrink most."""
+    shown = largest_changes.chains(_on_table(result), whole("most", most, 1))
+    names = _with_industry(result, shown, "stage_1", "stage_2", "destination")
+    ax, rows = _rows(ax, names, f"Change in sales of stage 1, {_CURRENCY}", "Stage 1 → stage 2 → buyer")
+    return _bars(ax, rows, result, shown, "move")
+
+
+def participation(result: TableCounterfactual, *, most: int = 14, ax: Axes | None = None) -> Axes:
+    """The changes in foreign content and in the value-chain share of exports, where they are largest."""
+    table, names = _on_table(result).participation, ("gvc_share", "foreign_content")
+    points = pd.DataFrame({name: table[f"{name}_after"] - table[f"{name}_before"] for name in names}).dropna()
+    size = points.abs().max(axis=1)
+    largest = size[size > largest_changes.NO_CHANGE].nlargest(whole("most", most, 1))
+    shown = points.loc[largest.index].sort_values(names[0], ascending=False)
+    ax, rows = _rows(ax, shown.index, "Change, percentage points of exports", "Participation in value chains")
+    ax.plot(shown[names[0]], rows, **_DOT, label=in_words(names[0]))
+    ax.plot(shown[names[1]], rows, **_DOT | {"marker": "^", "color": COLORS[2]}, label=in_words(names[1]))
+    return _finished(ax)
+
+
+def _on_table(result: Any) -> TableCounterfactual:
+    if not isinstance(result, TableCounterfactual):
+        raise InputError(
+            f"This figure needs a counterfactual on a table, not a {type(result).__name__}. "
+            "figures.counterfactual.welfare takes other results too."
+        )
+    return result
+
+
+def _short(text: str, width: int) -> str:
+    short = textwrap.shorten(text, width, placeholder="…").replace(",…", "…")
+    return short if short != "…" else text[: width - 1] + "…"
+
+
+def _with_industry(result: TableCounterfactual, rows: pd.DataFrame, *countries: str) -> list[str]:
+    routes = [" → ".join(route) for route in rows[list(countries)].to_numpy()]
+    if len(result.settings["industries"]) == 1:
+        return routes
+    names = (_short(largest_changes.industry_name(result, code), 34) for code in rows["industry"])
+    return [f"{name}: {route}" for name, route in zip(names, routes, strict=True)]
+
+
+def _rows(ax: Axes | None, names: Iterable[str], xlabel: str, title: str) -> tuple[Axes, np.ndarray]:
+    """Axes with a named row for each item, the first at the top."""
+    ax, labels = styled(ax, xlabel, "", title), list(names)
+    rows = np.arange(len(labels))[::-1]
     ax.axvline(0, **GUIDE)
-    ax.plot(shown[measure], rows, "o", markersize=5, color=COLORS[0], label="Multistage")
-    if f"{measure}_lower" in shown:
-        ends = shown[f"{measure}_lower"], shown[f"{measure}_upper"]
-        ax.hlines(rows, *ends, color=COLORS[0], linewidth=1.2, label="95% interval")
-    other = shown[f"{measure}_roundabout"]
-    ax.plot(other, rows, "s", markersize=5, color=COLORS[1], fillstyle="none", label="Roundabout")
-    ax.set_yticks(rows, shown.index, fontsize=8, parse_math=False)
-    legend(ax, frameon=True, framealpha=1)  # or its markers would pass for data
+    name_at(ax.yaxis, rows, labels, fontsize=8)
+    ax.set_ylim(-0.7, max(len(rows), 1) - 0.3)
+    if not labels:
+        ax.set_xlim(-1, 1)
+        ax.text(0.5, 0.5, "No change", transform=ax.transAxes, ha="center", backgroundcolor="white")
+    return ax, rows
+
+
+def _bars(ax: Axes, rows: np.ndarray, result: TableCounterfactual, shown: pd.DataFrame, column: str) -> Axes:
+    other = shown.get(f"{column}_roundabout") if result._has_chains else None
+    ax.barh(rows, shown[column], 0.6, color=COLORS[5], label="Multistage")
+    ax.use_sticky_edges = False
+    if column == "move" and shown[column].abs().max() >= 1000:
+        ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.0f}".replace("-", "−"))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if other is None or other.isna().all():
+        return ax
+    ax.plot(other, rows, **_SQUARE, label="One stage")
+    return _finished(ax)
+
+
+def _finished(ax: Axes) -> Axes:
+    # The rows run from rises to falls, which leaves the upper left and the lower right empty.
+    low, high = ax.get_xlim()
+    place = "upper left" if -low > high else "lower right"
+    legend(ax, loc=place, frameon=True, framealpha=1)  # with no frame its markers would pass for data
     return ax

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from experiments.decompositions.result import Decomposition
 from experiments.figures import style
@@ -97,15 +98,15 @@ def trend(
     return ax
 
 
-def pictures(result: Decomposition) -> dict[str, bytes]:
-    """Every figure that the result allows, as PNG files by name."""
+def pictures(result: Decomposition) -> dict[str, Figure]:
+    """Every figure that the result allows, by name."""
     if _exporting(result, result.tables[-1]).empty:
         return {}
     files = {}
     for draw in (composition, participation, change, trend)[: 1 + min(len(result.tables), 3)]:
         figure, (ax,) = style.canvas()
         draw(result, ax=ax)
-        files[f"exports_{draw.__name__}.png"] = style.png(figure)
+        files[f"exports_{draw.__name__}"] = figure
     return files
 
 

@@ -8,6 +8,7 @@ from estimation.problem.targets import FLOWS
 from estimation.results.fit import Fit, fitted_model
 from experiments.figures.style import COLORS, GUIDE, label_points, legend, styled
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, final_share_of_exports
+from experiments.labels import in_words
 from multistage.core.errors import InputError, choose
 
 _ADVANTAGE = "Downstream advantage: ln T of the last stage less the first's"
@@ -30,14 +31,28 @@ def trade_costs(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def shares(fit: Fit, flow: str = "final", ax: Axes | None = None) -> Axes:
-    """Figure 2: fitted against observed import shares of ``final``, ``inputs`` or ``non_manufacturing``."""
-    flow = choose("flow", flow, FLOWS)
-    title = {"final": "Final goods", "inputs": "Inputs", "non_manufacturing": "Non-manufacturing"}[flow]
-    ax = styled(ax, "Import share, data", "Import share, model", title)
-    cells = fit.shares.loc[lambda rows: (rows["flow"] == flow) & (rows["weight"] > 0)]
-    ax.scatter(cells["data"], cells["model"], s=9, alpha=0.45, linewidths=0)
-    ax.set(xscale="log", yscale="log")
-    ax.axline((1e-3, 1e-3), (1e-2, 1e-2), **GUIDE, label="perfect fit")
+    """Figure 2: fitted against observed shares of ``final``, ``inputs`` or ``non_manufacturing``.
+
+    ``home`` shows what countries buy from themselves in all three, on linear axes, which show the gaps.
+    """
+    flow, cells = choose("flow", flow, [*FLOWS, "home"]), fit.shares
+    home = cells["exporter"] == cells["importer"]
+    if flow == "home":
+        ax = styled(ax, "Home share, data", "Home share, model", "What countries buy from themselves")
+        for name, marker in zip(FLOWS, "os^", strict=True):
+            own = cells[home & (cells["flow"] == name)]
+            ax.scatter(own["data"], own["model"], s=16, marker=marker, alpha=0.7, lw=0, label=in_words(name))
+        ax.set(xlim=(0, 1.02), ylim=(0, 1.02))
+    else:
+        ax = styled(ax, "Share of purchases, data", "Share of purchases, model", in_words(flow))
+        pairs = cells[~home & (cells["flow"] == flow) & (cells["weight"] > 0)]
+        own = cells[home & (cells["flow"] == flow) & (cells["data"] > 0)]
+        many = len(pairs) > 3000  # as vectors they would make a heavy file
+        ax.scatter(pairs["data"], pairs["model"], s=9, alpha=0.45, lw=0, label="Imports", rasterized=many)
+        ax.scatter(own["data"], own["model"], s=12, marker="s", alpha=0.7, lw=0, label="Home")
+        ax.set(xscale="log", yscale="log")
+        ax.minorticks_off()
+    ax.axline((1e-2, 1e-2), (1e-1, 1e-1), **GUIDE, label="Perfect fit")
     legend(ax, loc="upper left")
     return ax
 

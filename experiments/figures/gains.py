@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from experiments.figures import style
 from experiments.figures.ticks import name_ticks
@@ -72,19 +73,19 @@ def participation(result: GainsCounterfactual, *, ax: Axes | None = None) -> Axe
     return _bars(ax, rows, labels)
 
 
-def pictures(result: Gains | GainsCounterfactual) -> dict[str, bytes]:
-    """Every figure that the result allows, as PNG files by name."""
+def pictures(result: Gains | GainsCounterfactual) -> dict[str, Figure]:
+    """Every figure that the result allows, by name."""
     figure, axes = style.canvas(2, 2)
     losses(result, ax=axes[0])
     shares(result, ax=axes[1])
     gap(result, "upstreamness", ax=axes[2])
     gap(result, "openness", ax=axes[3])
-    files = {"gains.png": style.png(figure)}
+    files = {"gains": figure}
     if isinstance(result, GainsCounterfactual):
         figure, axes = style.canvas(2)
         welfare(result, ax=axes[0])
         participation(result, ax=axes[1])
-        files["changes.png"] = style.png(figure)
+        files["changes"] = figure
     return files
 
 

@@ -1,6 +1,6 @@
 """The one look of all figures. It is applied to axes, and never to matplotlib's global settings."""
 
-import io
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+
+from experiments.figures.fonts import make_legible
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
@@ -28,16 +30,13 @@ def styled(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
     ax.grid(color="0.92", linewidth=0.7)
     ax.set_axisbelow(True)
     ax.tick_params(labelsize=9)
-    ax.set_xlabel(xlabel, parse_math=False)
-    ax.set_ylabel(ylabel, parse_math=False)
-    ax.set_title(title, loc="left", fontsize=11, parse_math=False)
+    make_legible([ax.set_xlabel(xlabel), ax.set_ylabel(ylabel), ax.set_title(title, loc="left", fontsize=11)])
     return ax
 
 
 def legend(ax: Axes, **options: Any) -> None:
     """A legend, by default without a frame."""
-    for text in ax.legend(**{"frameon": False, "fontsize": 9, **options}).get_texts():
-        text.set_parse_math(False)
+    make_legible(ax.legend(**{"frameon": False, "fontsize": 9, **options}).get_texts())
 
 
 def plain_log_axis(axis: Axis) -> None:
@@ -64,7 +63,7 @@ def label_points(ax: Axes, x: ArrayLike, y: ArrayLike, labels: Sequence[str]) ->
     centres, halves = points.copy(), np.full_like(points, 2.5)  # the boxes that are taken
     crowding = (np.linalg.norm(points[:, None] - points, axis=2) < 25).sum(axis=1)
     for n in np.argsort(-crowding, kind="stable"):
-        half = np.array([0.34 * size * len(labels[n]), 0.52 * size])
+        half = np.array([0.34 * size * text_width(labels[n]), 0.52 * size])
         gaps = np.repeat([3, 9, 16, 25], len(rays))
         directions = np.tile(rays, (4, 1))
         offsets = (
@@ -75,7 +74,7 @@ def label_points(ax: Axes, x: ArrayLike, y: ArrayLike, labels: Sequence[str]) ->
         outside = ((places - half < frame[0]) | (places + half > frame[1])).any(axis=1)
         best = np.argmin(overlap + 0.2 * gaps + 50 * outside)
         leader = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
-        ax.annotate(
+        name = ax.annotate(
             labels[n],
             tuple(data[n]),
             xytext=tuple(offsets[best]),
@@ -83,21 +82,19 @@ def label_points(ax: Axes, x: ArrayLike, y: ArrayLike, labels: Sequence[str]) ->
             ha="center",
             va="center",
             fontsize=size,
-            parse_math=False,
             bbox={"pad": 0, "visible": False},
             arrowprops=leader if gaps[best] > 3 else None,
         )
+        make_legible([name])
         centres, halves = np.vstack([centres, places[best]]), np.vstack([halves, half])
+
+
+def text_width(text: str) -> int:
+    """In Latin letters, of which a Chinese, Japanese or Korean character takes two."""
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
 
 
 def canvas(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     """A figure that pyplot does not know of, so it needs no display and is freed when dropped."""
     figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
-
-
-def png(figure: Figure) -> bytes:
-    """The figure as a PNG file's content."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
-    return buffer.getvalue()

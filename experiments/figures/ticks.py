@@ -1,18 +1,33 @@
-"""Names along the horizontal axis."""
+"""Names along an axis."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from numpy.typing import ArrayLike
+
+from experiments.figures.fonts import make_legible
+from experiments.figures.style import text_width
 
 
 def name_ticks(ax: Axes, names: Sequence[str], most: int) -> None:
     """Put ``names`` at 0, 1, 2 and so on, upright if they are crowded, and skip some beyond ``most``."""
     step = max(-(-len(names) // most), 1)
     shown = names[::step]
-    crowded = len(shown) * (max(map(len, shown), default=0) + 1) > 60
+    crowded = len(shown) * (max(map(text_width, shown), default=0) + 1) > 60
     size = 9 if len(shown) <= 25 else 7
-    ax.set_xticks(range(0, len(names), step), shown, rotation=90 * crowded, fontsize=size, parse_math=False)
+    name_at(ax.xaxis, range(0, len(names), step), shown, rotation=90 * crowded, fontsize=size)
+
+
+def name_at(axis: Axis, places: ArrayLike, names: Sequence[str], **options: Any) -> None:
+    """Put ``names`` at ``places``, as typed and in fonts that can show them."""
+    axis.set_ticks(places)
+    texts = axis.set_ticklabels(names, **options)
+    make_legible(texts)
+    if (shown := [text.get_text() for text in texts]) != list(names):  # ticks take their text anew when drawn
+        axis.set_ticklabels(shown)
 
 
 def short_names(tables: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from experiments.figures import style
 from experiments.figures.ticks import name_ticks, short_names
@@ -91,15 +92,15 @@ def distance(result: ValueAdded, *, products: Sequence[str] | None = None, ax: A
     return ax
 
 
-def pictures(result: ValueAdded) -> dict[str, bytes]:
-    """Every figure that the result allows, as PNG files by name."""
+def pictures(result: ValueAdded) -> dict[str, Figure]:
+    """Every figure that the result allows, by name."""
     files = {}
     if result.chains["in_sample"].any():
         groups = ["country", "product"][: 1 + (result.averages("product")["industry"].nunique() > 1)]
         figure, axes = style.canvas(len(groups))
         for by, ax in zip(groups, axes, strict=True):
             shares(result, by, ax=ax)
-        files["shares.png"] = style.png(figure)
+        files["shares"] = figure
     for name, draw, frame in (("scatter", scatter, result.slopes), ("trends", trend, result.trends)):
         if measures := list(frame["measure"].unique()):
             figure, axes = style.canvas(len(measures))
@@ -108,11 +109,11 @@ def pictures(result: ValueAdded) -> dict[str, bytes]:
                 if draw is trend and ax is not axes[0]:
                     ax.sharey(axes[0])
                     ax.autoscale(axis="y")
-            files[f"{name}.png"] = style.png(figure)
+            files[name] = figure
     if result.between and result.averages("world")["distance"].notna().any():
         figure, (ax,) = style.canvas()
         distance(result, ax=ax)
-        files["distance.png"] = style.png(figure)
+        files["distance"] = figure
     return files
 
 

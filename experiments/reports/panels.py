@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from estimation.results.fit import Fit
 from experiments import figures
-from experiments.figures.style import canvas, png
+from experiments.figures.files import encoded
+from experiments.figures.style import canvas
 from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage
 from experiments.johnson_moxnes.sweep_result import Sweep
@@ -26,7 +27,7 @@ def _figure(title: str, reading: str, *panels: Callable[..., Any]) -> Figure:
     for draw in panels:
         figure, axes = canvas()
         draw(ax=axes[0])
-        images.append(base64.b64encode(png(figure)).decode())
+        images.append(base64.b64encode(encoded(figure, "png")).decode())
     return Figure(title, reading, images)
 
 
