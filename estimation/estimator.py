@@ -57,11 +57,13 @@ def build_problem(options: Options) -> tuple[Problem, Sources]:
     targets = calibrate(table, stages, options.shape, options.input_share)
 
     inputs = {
-        "distances": distances_for(table, options.distances),
+        "distances": distances_for(table, options.distances, options.year),
         "labor": _labor(table, options.labor, options.year, targets.value_added),
-        "weights": moment_weights(targets, countries, options.weights, options.home_shares),
+        "weights": moment_weights(
+            targets, countries, options.weights, options.home_shares, options.year or table.year
+        ),
     }
-    extra = _covariates(table, options.covariates, options.distances)
+    extra = _covariates(table, options.covariates, options.distances, options.year)
     workers = inputs["labor"].values
     problem = Problem(
         countries=countries,
@@ -79,7 +81,7 @@ def build_problem(options: Options) -> tuple[Problem, Sources]:
     return problem, Sources(
         inputs={kind: {"name": found.name, "sha256": found.checksum} for kind, found in inputs.items()},
         manufacturing=list(table.manufacturing or ()),
-        year=None if options.year is None else int(options.year),
+        year=table.year if options.year is None else int(options.year),
         notes=[note for found in inputs.values() for note in found.notes],
         device=device_name(),
         versions=versions(),
@@ -94,7 +96,7 @@ def _labor(table: WorldTable, source: Any, year: int | None, value_added: np.nda
 
 
 def _covariates(
-    table: WorldTable, wanted: Sequence[str] | Mapping[str, Any], distances: Any
+    table: WorldTable, wanted: Sequence[str] | Mapping[str, Any], distances: Any, year: int | None
 ) -> dict[str, CountryData]:
     count = len(table.countries)
     if isinstance(wanted, Mapping):
@@ -110,7 +112,7 @@ def _covariates(
                 "(--distances), such as CEPII's, or pass covariates as a mapping of arrays."
             )
         found = {
-            name: pair_values(table, distances, dict.fromkeys([name, _CEPII_NAMES.get(name, name)]))
+            name: pair_values(table, distances, dict.fromkeys([name, _CEPII_NAMES.get(name, name)]), year)
             for name in names
         }
     if clash := [name for name in found if ":" in name or name.endswith(("_non", "_inputs"))]:

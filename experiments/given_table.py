@@ -17,7 +17,7 @@ def given_table(source: Any, year: int | None = None, manufacturing: Any = None)
     if not isinstance(source, WorldTable):
         options: dict[str, Any] = {} if year is None else {"year": year}
         return multistage.read_table(source, manufacturing=manufacturing, **options)
-    if year is not None:
+    if year not in (None, source.year):
         raise InputError(f"A year chooses among a file's tables, but {source.name} is one table. Drop it.")
     return source if manufacturing is None else dataclasses.replace(source, manufacturing=manufacturing)
 

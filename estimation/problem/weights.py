@@ -18,7 +18,7 @@ SCHEMES = ("identity", "flow", "trade", "two-step")
 
 
 def moment_weights(
-    targets: Targets, countries: Sequence[str], weights: Any, home_shares: bool
+    targets: Targets, countries: Sequence[str], weights: Any, home_shares: bool, year: int | None = None
 ) -> CountryData:
     """Weights [flow, source, destination] that average one over the moments, and are zero elsewhere.
 
@@ -41,7 +41,7 @@ def moment_weights(
     elif isinstance(weights, pd.DataFrame | str | os.PathLike):
         if scheme and not os.path.exists(weights) and not os.path.splitext(scheme)[1]:
             choose("weighting scheme", scheme, SCHEMES)
-        found = _from_rows(weights, countries, usable)
+        found = _from_rows(weights, countries, usable, year)
     else:
         found = CountryData(numbers("weights", weights, usable.shape, at_least=0), "array")
     values = np.where(usable, found.values, 0)
@@ -72,9 +72,11 @@ def efficient_weights(residuals: np.ndarray, log_shares: np.ndarray, used: np.nd
     return weights
 
 
-def _from_rows(source: Any, countries: Sequence[str], usable: np.ndarray) -> CountryData:
+def _from_rows(source: Any, countries: Sequence[str], usable: np.ndarray, year: int | None) -> CountryData:
     columns = ("flow", "exporter", "importer", "weight")
-    frame, name, checksum, notes = read_columns(source, *columns, blank=["weight"], numbers=["weight"])
+    frame, name, checksum, notes = read_columns(
+        source, *columns, blank=["weight"], numbers=["weight"], year=year
+    )
     cells = [
         frame["flow"].map({x: FLOWS.index(choose("flow", x, FLOWS, name)) for x in frame["flow"].unique()})
     ]

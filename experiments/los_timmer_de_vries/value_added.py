@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from experiments.given_table import given_table
@@ -43,7 +44,9 @@ def value_added(
             (2018) do: ``True``, or the labels of those final uses if they are not recognised.
         progress: Called with a line of text before each table is read.
     """
-    groups = read_regions(regions)
+    groups = read_regions(
+        regions, int(np.ravel(year)[0]) if year is not None and np.size(year) == 1 else None
+    )
     sources = labelled_tables(tables, year)
     pair = _pair(between, list(sources))
     accounts = {}

@@ -30,12 +30,12 @@ REGIONS: Regions = MappingProxyType(
 )
 
 
-def read_regions(source: Regions | Source | None) -> dict[str, tuple[str, ...]]:
+def read_regions(source: Regions | Source | None, year: int | None = None) -> dict[str, tuple[str, ...]]:
     """Checked regions, from a mapping, from a file with columns country and region, or the built-in ones."""
     if source is None:
         source = REGIONS
     elif isinstance(source, str | os.PathLike | pd.DataFrame):
-        source = _from_file(source)
+        source = _from_file(source, year)
     elif not isinstance(source, Mapping):
         raise InputError(
             'Give the regions as a file, a DataFrame or a mapping like {"Americas": ["USA", "BRA"]}.'
@@ -83,8 +83,8 @@ def assign_regions(table: WorldTable, regions: Regions) -> tuple[list[str], list
     return assigned, notes
 
 
-def _from_file(source: Source) -> Regions:
-    file = read_columns(source, "country", "region", blank=["country", "region"])
+def _from_file(source: Source, year: int | None) -> Regions:
+    file = read_columns(source, "country", "region", blank=["country", "region"], year=year)
     regions: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
     for line, country, region in file.frame[["country", "region"]].itertuples():

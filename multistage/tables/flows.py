@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from multistage.core.checks import labels, numbers
+from multistage.core.checks import labels, numbers, whole
 from multistage.core.errors import InputError, listing
 from multistage.tables.industries import recognise_manufacturing, select_industries
 
@@ -27,6 +27,7 @@ class WorldFlows:
     name: str = "table"
     checksum: str | None = None
     notes: Sequence[str] = ()
+    year: int | None = None
     _layout: str | None = None
     _stated_output: np.ndarray | None = None  # [country, industry], from the source's own totals
 
@@ -47,6 +48,7 @@ class WorldFlows:
             else select_industries(self.manufacturing, industries),
             "members": {region: tuple(parts) for region, parts in self.members.items()},
             "notes": tuple(self.notes),
+            "year": None if self.year is None else whole("year", self.year, 1),
             "_stated_output": self._stated_output
             if getattr(self._stated_output, "shape", ()) == rows
             else None,

@@ -65,6 +65,7 @@ def examine(table: WorldFlows) -> Health:
     facts = {
         "Source": table.name,
         **({"Layout": table._layout} if table._layout else {}),
+        **({"Year": str(table.year)} if table.year else {}),
         "Countries": _counted(table.countries),
         "Industries": _counted(table.industries),
         "Final uses": _counted(table.uses),

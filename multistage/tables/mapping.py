@@ -14,7 +14,9 @@ _LABEL = re.compile(
 _GROUP = re.compile(r"group|region|to|new|aggregate|target")
 
 
-def read_mapping(source: Source, kind: str, labels: Sequence[str], notes: list[str]) -> dict[str, list[str]]:
+def read_mapping(
+    source: Source, kind: str, labels: Sequence[str], notes: list[str], year: int | None = None
+) -> dict[str, list[str]]:
     """Each group's parts among ``labels``. ``kind`` is ``country`` or ``industry``; a header is optional."""
     key = standard_code if kind == "country" else item_key
     known = {key(label): label for label in labels} | {"*": "*"}
@@ -36,6 +38,8 @@ def read_mapping(source: Source, kind: str, labels: Sequence[str], notes: list[s
             notes.append(f"{page.name}, line {line} ({listing(filter(None, row))}) was taken for a header.")
     width = max(len(row) for _, row in page.rows[start:])
     frame = page.below(start, list(map(str, range(width))), ragged=True).rename(columns=int)
+    if (dated := heading(header, re.compile("year"))) in frame:
+        frame = page.of_year(frame.rename(columns={dated: "year"}), year).drop(columns="year")
     frame = frame.loc[:, (frame != "").any()]
     hits = {n: frame[n][frame[n].map(key).isin(known)].nunique() for n in frame}
     own = max(hits, key=hits.__getitem__)

@@ -21,8 +21,8 @@ def aggregate(
 ) -> Table:
     """See ``WorldTable.aggregate``. The groups in ``last`` come after the others."""
     notes = list(table.notes)
-    regions = group_labels("country", table.countries, countries, notes)
-    sectors = group_labels("industry", table.industries, industries, notes)
+    regions = group_labels("country", table.countries, countries, notes, table.year)
+    sectors = group_labels("industry", table.industries, industries, notes, table.year)
     regions, sectors = (dict(sorted(x.items(), key=lambda item: item[0] in last)) for x in (regions, sectors))
     manufacturing = None
     if table.manufacturing is not None:
@@ -104,11 +104,11 @@ def _merge(matrix: np.ndarray, array: np.ndarray, *axes: int) -> np.ndarray:
 
 
 def group_labels(
-    kind: str, old: Sequence[str], wanted: Groups | None, notes: list[str]
+    kind: str, old: Sequence[str], wanted: Groups | None, notes: list[str], year: int | None = None
 ) -> dict[str, list[str]]:
     """Every new label with its parts, in the order of the first parts."""
     if wanted is not None and not isinstance(wanted, Mapping):
-        wanted = read_mapping(wanted, kind, old, notes)
+        wanted = read_mapping(wanted, kind, old, notes, year)
     home: dict[str, str] = {}
     for new, parts in (wanted or {}).items():
         if isinstance(parts, str) or not len(parts):

@@ -29,6 +29,7 @@ class WorldTable(WorldFlows):
         name: Where the table came from.
         checksum: SHA-256 of the file that it was read from, if any.
         notes: What a user should know about the table and how it was read.
+        year: The year of the data, where the source or the user tells it.
     """
 
     def aggregate(self, *, countries: Groups | None = None, industries: Groups | None = None) -> "WorldTable":

@@ -69,6 +69,8 @@ def _corner(table: WorldFlows) -> str:
     record: dict[str, Any] = {}
     if table.manufacturing != recognise_manufacturing(table.industries):
         record["manufacturing"] = table.manufacturing and list(map(tidy, table.manufacturing))
+    if table.year:
+        record["year"] = table.year
     if table.members:
         record["members"] = table.members
     if any("_" in country for country in table.countries):

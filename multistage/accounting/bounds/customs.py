@@ -57,12 +57,12 @@ def lines(numbers: np.ndarray) -> str:
 def read_customs(source: Source, links: Links, slack: float) -> Customs:
     """Read the shares from a file or a DataFrame; docs/bounds.md lists the columns."""
     slack = float(numbers("slack", slack, (), at_least=0, at_most=1))
-    frame, name, checksum, _ = read_columns(
-        source, *REQUIRED, optional=OPTIONAL, fractions=["share", "slack"]
+    frame, name, checksum, notes = read_columns(
+        source, *REQUIRED, optional=OPTIONAL, fractions=["share", "slack"], year=links.table.year
     )
     # A misspelt optional heading would silently widen a rule, so none is ignored but that of row names.
     for heading in frame.columns[int(not frame.columns[0]) :]:
-        choose("column", heading, [*REQUIRED, *OPTIONAL, "note"], name)
+        choose("column", heading, [*REQUIRED, *OPTIONAL, "note", "year"], name)
     frame = frame.assign(**{column: "" for column in OPTIONAL if column not in frame})
     frame["slack"] = pd.to_numeric(frame["slack"]).fillna(slack)
     count = len(links.table.industries)
@@ -95,7 +95,7 @@ def read_customs(source: Source, links: Links, slack: float) -> Customs:
     keys, entries = np.array(list(found)), np.array(list(found.values()))
     every = Rules(entries[:, 0].astype(int), keys[:, 1], keys[:, 2], entries[:, 1], entries[:, 2])
     rules = {int(producer): every.where(keys[:, 0] == producer) for producer in np.unique(keys[:, 0])}
-    return _matched(Customs(name, checksum, np.array(sources), rules, []), links)
+    return _matched(Customs(name, checksum, np.array(sources), rules, notes), links)
 
 
 def _matched(customs: Customs, links: Links) -> Customs:
@@ -110,7 +110,7 @@ def _matched(customs: Customs, links: Links) -> Customs:
             absent = ~(customs.sources & (links.sales[:, producer] > 0)).any(axis=1)
             unsupplied += list(rules.line[absent[rules.source] & (rules.share > rules.slack)])
     every = {line for rules in customs.rules.values() for line in rules.line}
-    notes = []
+    notes = list(customs.notes)
     if unused := every.difference(*(rules.line for rules in kept.values())):
         notes.append(
             f"{customs.name}, {lines(np.array(list(unused)))}: no effect, as the table has no such sales."

@@ -90,3 +90,9 @@ def not_a_number(text: str) -> str:
     if is_number(text):
         return "does not have the decimal mark of the file's other numbers. Use one mark throughout."
     return "is not a number. Correct it."
+
+
+def parse_year(text: str) -> int | None:
+    """The year in 2019, in 2019.0 as Stata and pandas may write it, or in R's date 2019-01-01."""
+    match = re.fullmatch(r"(\d{1,4})(?:[.,]0*|-01-01(?:[ T]00:00:00)?)?", text, re.ASCII)
+    return int(match[1]) if match else None

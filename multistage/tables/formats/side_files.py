@@ -22,6 +22,7 @@ from multistage.tables.formats.sheets import Sheet, frame_sheet, is_footnote
 
 Source: TypeAlias = PathLike | pd.DataFrame
 Column = str | Sequence[str]  # a name, or a name and then others that it may go by
+YEAR = ("year", "yr", "time_period")
 _MISSING = ["", ".", "..", "na", "n/a", "nan"]
 _UNTIDY = re.compile(r"[^!#-&(-~\n]")  # spaces, quotes, and all that is not printable ASCII
 
@@ -78,20 +79,17 @@ def read_columns(
         blank: Those of ``columns`` whose cells may be blank. A blank in another is an error.
         numbers: The columns to read as numbers. A blank, ``.`` or ``NA`` is NaN.
         fractions: Likewise, but 47% is read as 0.47, and a comma is always a decimal mark.
-        year: Keep that year's lines, if there is a column of years. With ``None`` it must hold one year.
+        year: Keep that year's lines, if a column of years holds several. ``None`` refuses such a file.
     """
     page = find_page(source, *columns)
-    frame = page.frame(*columns, optional=optional)
+    frame = page.frame(*columns, optional=[*optional, YEAR])
     if year is not False:
-        frame = one_year(frame, page.name, year)
+        frame = page.of_year(frame, year)
     read = {c: numeric_column(frame, c, page.name, page.notes) for c in numbers if c in frame}
     read |= {c: fraction_column(frame[c], page.name) for c in fractions if c in frame}
     frame = frame.assign(**read)
     for column in (name for name, *_ in map(_names, columns) if name not in blank):
-        if (lacking := frame[column].isna() | (frame[column] == "")).any():
-            raise InputError(
-                f"{page.name}, line {lacking.idxmax()} has no {column}. Fill it in, or delete the line."
-            )
+        require_filled(frame[column], column, page.name)
     return SideFile(frame, page.name, page.checksum, page.notes)
 
 
@@ -158,6 +156,13 @@ class Page:
         frame = frame.loc[:, [bool(name) or frame.iloc[:, n].any() for n, name in enumerate(header)]]
         frame.attrs["delimiter"] = self.delimiter
         return frame
+
+    def of_year(self, frame: pd.DataFrame, year: int | None) -> pd.DataFrame:
+        """Like ``one_year``, but a file of one other year is used with a note, as a table would be."""
+        have = years_of_lines(frame, self.name).dropna().unique() if "year" in frame else []
+        if len(have) == 1 and year not in (None, have[0]):
+            self.notes.append(f"{self.name} has no year {year}. Its only year, {have[0]:.0f}, is used.")
+        return one_year(frame, self.name, year) if len(have) > 1 else frame
 
     def headings(self) -> str:
         """For a message: the first row that is as wide as most."""
@@ -247,11 +252,22 @@ def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str]
     return pd.Series(np.array([values[cell] for cell in cells], float), frame.index, name=column)
 
 
+def require_filled(cells: pd.Series, what: str, name: str) -> None:
+    """Refuse a column that has a blank cell."""
+    if (lacking := cells.isna() | (cells == "")).any():
+        raise InputError(f"{name}, line {lacking.idxmax()} has no {what}. Fill it in, or delete the line.")
+
+
+def years_of_lines(frame: pd.DataFrame, name: str) -> pd.Series:
+    """The column ``year`` as numbers."""
+    return numeric_column(frame.replace({"year": r"-01-01\b.*"}, "", regex=True), "year", name, [])
+
+
 def one_year(frame: pd.DataFrame, name: str, year: int | None) -> pd.DataFrame:
     """The lines of ``year``, if there is a column of years."""
     if "year" not in frame:
         return frame
-    years = numeric_column(frame, "year", name, [])
+    years = years_of_lines(frame, name)
     span = f"{years.min():.0f} to {years.max():.0f}"
     if year is None and years.nunique() > 1:
         raise InputError(f"{name} covers {span}. Say which year to use (--year).")

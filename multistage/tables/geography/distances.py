@@ -32,12 +32,12 @@ class CountryData(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def distances_for(table: HasCountries, source: Any = None) -> CountryData:
+def distances_for(table: HasCountries, source: Any = None, year: int | None = None) -> CountryData:
     """Distances [source, destination] between the table's regions, with ones on the unused diagonal.
 
     ``source`` is ``None`` for the bundled cities, a file or DataFrame (pairs, or a labelled matrix), or a
     square array in the table's order. A region's distance is the population-weighted mean of its
-    countries'.
+    countries'. A file of several years gives ``year``, by default the table's.
     """
     count = len(table.countries)
     if source is None:
@@ -45,7 +45,7 @@ def distances_for(table: HasCountries, source: Any = None) -> CountryData:
     elif isinstance(source, np.ndarray | list):
         found = CountryData(np.array(numbers("distances", source, (count, count))), "array")
     else:
-        found = pair_values(table, source, DISTANCE)
+        found = pair_values(table, source, DISTANCE, year)
     np.fill_diagonal(found.values, 1)
     if (bad := np.argwhere(found.values <= 0)).size:
         first, second = (table.countries[index] for index in bad[0])
@@ -53,12 +53,14 @@ def distances_for(table: HasCountries, source: Any = None) -> CountryData:
     return found
 
 
-def pair_values(table: HasCountries, source: Any, columns: Collection[str]) -> CountryData:
+def pair_values(
+    table: HasCountries, source: Any, columns: Collection[str], year: int | None = None
+) -> CountryData:
     """The first of ``columns`` that a file or DataFrame of pairs has, as [source, destination].
 
     A pair that is given one way only counts both ways. The diagonal is zero.
     """
-    frame, name, checksum, notes = read_pairs(source, list(columns), table.countries)
+    frame, name, checksum, notes = read_pairs(source, list(columns), table.countries, year or table.year)
     column = frame.columns[2]
     ends = [frame[end].map(functools.cache(standard_code)) for end in frame.columns[:2]]
     pairs = frame[column].groupby(ends).agg(["min", "max"])

@@ -8,7 +8,14 @@ import pandas as pd
 
 from multistage.core.checks import numbers
 from multistage.core.errors import InputError, listing
-from multistage.tables.formats.side_files import Page, find_page, numeric_column, one_year
+from multistage.tables.formats.side_files import (
+    YEAR,
+    Page,
+    find_page,
+    numeric_column,
+    one_year,
+    require_filled,
+)
 from multistage.tables.geography.countries import HasCountries, is_country, region_members, standard_code
 from multistage.tables.geography.distances import CountryData, region_notes
 
@@ -21,6 +28,7 @@ def labor_for(table: HasCountries, source: Any, year: int | None = None) -> Coun
 
     ``source`` is a file or DataFrame (the Penn World Table, or two columns: country and labour), a
     mapping or Series by country, or an array in the table's order. A region is the sum of its countries.
+    A file of several years gives ``year``, by default the table's.
     """
     if isinstance(source, np.ndarray | list):
         return CountryData(numbers("labor", source, (len(table.countries),), above=0), "array")
@@ -31,7 +39,8 @@ def labor_for(table: HasCountries, source: Any, year: int | None = None) -> Coun
     if page.header("year", "emp", "hc") is None:
         labor = _listed(page, table, year)
     else:  # the Penn World Table
-        frame = one_year(page.frame(_CODE, "year", "emp", "hc"), page.name, year)
+        frame = _of_year(page, page.frame(_CODE, "year", "emp", "hc"), table, year)
+        require_filled(frame[_CODE[0]], "country", page.name)
         codes = frame[_CODE[0]].map(standard_code)
         employment, skill = (numeric_column(frame, column, page.name, page.notes) for column in ("emp", "hc"))
         labor = (employment * skill.fillna(skill.dropna().median())).set_axis(codes)
@@ -62,7 +71,7 @@ def _listed(page: Page, table: HasCountries, year: int | None) -> pd.Series:
 
     entries = (n for n, (_, row) in enumerate(page.rows) if any(map(country, row)))
     if page.header(_CODE, _LABOR) is not None:
-        frame = one_year(page.frame(_CODE, _LABOR), page.name, year)[[_CODE[0], _LABOR[0]]]
+        frame = _of_year(page, page.frame(_CODE, _LABOR, optional=[YEAR]), table, year)[[_CODE[0], _LABOR[0]]]
     elif (start := next(entries, None)) is not None:
         if start > 1:
             page.notes.append(
@@ -78,4 +87,13 @@ def _listed(page: Page, table: HasCountries, year: int | None) -> pd.Series:
             f"and labour, but begins {listing(filter(None, page.rows[0][1]))}."
         )
     names, values = sorted(frame, key=lambda column: -frame[column].map(country).sum())
+    require_filled(frame[names][frame[values] != ""], "country", page.name)
     return numeric_column(frame, values, page.name, page.notes).set_axis(frame[names].map(standard_code))
+
+
+def _of_year(page: Page, frame: pd.DataFrame, table: HasCountries, year: int | None) -> pd.DataFrame:
+    if year is not None:
+        return one_year(frame, page.name, year)
+    if len(lines := page.of_year(frame, table.year)) < len(frame):
+        page.notes.append(f"{page.name}: the table's year, {table.year}, is used.")
+    return lines

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import pandas as pd
 
 from multistage.core.errors import InputError
-from multistage.tables.formats.side_files import Page, SideFile, Source, numeric_column, read_pages
+from multistage.tables.formats.side_files import (
+    YEAR,
+    Page,
+    SideFile,
+    Source,
+    numeric_column,
+    read_pages,
+    require_filled,
+)
 from multistage.tables.geography.countries import is_country, standard_code
 
 DISTANCE = ("distw", "dist", "distance", "distance_km", "km")
@@ -13,13 +21,18 @@ _ORIGIN = ("iso_o", "iso3_o", "origin", "exporter", "source", "from", "country_o
 _DESTINATION = ("iso_d", "iso3_d", "destination", "importer", "to", "country_d", "country2")
 
 
-def read_pairs(source: Source, columns: Sequence[str], countries: Sequence[str]) -> SideFile:
+def read_pairs(
+    source: Source, columns: Sequence[str], countries: Sequence[str], year: int | None
+) -> SideFile:
     """Origin, destination, and the first of ``columns`` that the source has. Distances may be a matrix."""
     pages = []
     for page in read_pages(source):
         for column in columns:
             if page.header(_ORIGIN, _DESTINATION, column) is not None:
-                frame = page.frame(_ORIGIN, _DESTINATION, column)
+                frame = page.frame(_ORIGIN, _DESTINATION, column, optional=[YEAR])
+                frame = _of_year(page, frame, column.lower(), year)
+                for end, what in (("iso_o", "origin"), ("iso_d", "destination")):
+                    require_filled(frame[end][frame[column.lower()] != ""], what, page.name)
                 values = numeric_column(frame, column.lower(), page.name, page.notes)
                 frame = frame[["iso_o", "iso_d"]].assign(**{column: values})
                 return SideFile(frame, page.name, page.checksum, page.notes)
@@ -32,6 +45,15 @@ def read_pairs(source: Source, columns: Sequence[str], countries: Sequence[str])
         f"{page.name} needs the columns iso_o, iso_d and {' or '.join(columns[:2])}{other}. It has "
         f"{page.headings()}."
     )
+
+
+def _of_year(page: Page, frame: pd.DataFrame, column: str, year: int | None) -> pd.DataFrame:
+    """One year's lines. Values that are the same in every year, as distances often are, need no choice."""
+    if "year" in frame and frame["year"].nunique() > 1:
+        pairs = np.sort(frame[["iso_o", "iso_d"]].to_numpy(str), axis=1).T
+        if (frame[column].groupby(list(pairs)).nunique() == 1).all():
+            return frame
+    return page.of_year(frame, year)
 
 
 def _matrix(page: Page, countries: Sequence[str]) -> SideFile | None:

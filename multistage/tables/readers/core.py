@@ -57,6 +57,7 @@ def build_table(grid: Grid, options: ReadOptions, checksum: str | None = None) -
         name=grid.name,
         checksum=checksum,
         notes=grid.notes,
+        year=grid.year or None,
         _layout=grid.layout,
         _stated_output=None if stated is None else stated.reshape(len(found.countries), -1),
     )

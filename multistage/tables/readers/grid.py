@@ -1,12 +1,11 @@
 """What every layout is turned into, and the choices that a caller can make on the way."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from multistage.core.errors import InputError, listing
 from multistage.tables.labels import Label
 
 
@@ -41,17 +40,4 @@ class Grid:
     other_names: list[list[str]] = dataclasses.field(default_factory=list)  # further columns of row labels
     merged_into: dict[str, str] = dataclasses.field(default_factory=dict)  # a country, by its part's key
     record: dict[str, Any] = dataclasses.field(default_factory=dict)  # what ``WorldTable.save`` left in it
-
-
-def choose_year(name: str, years: Iterable[int], wanted: int | None, notes: list[str]) -> int | None:
-    """The year to read. One option serves the table and the labour file, so a lone year is never refused."""
-    have = sorted(set(years))
-    if wanted in have or not have:
-        return wanted if have else None
-    if len(have) == 1:
-        if wanted is not None:
-            notes.append(f"The year {wanted} was asked for, but {name} seems to hold only {have[0]}.")
-        return have[0]
-    if wanted is None:
-        raise InputError(f"{name} holds the years {listing(have, 30)}. Say which to read (--year).")
-    raise InputError(f"{name} has no year {wanted}. Choose from {listing(have, 30)} (--year).")
+    year: int | None = None  # of the data

@@ -12,11 +12,12 @@ import pandas as pd
 from multistage.core.errors import InputError, listing
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
-from multistage.tables.formats.notation import not_a_number
+from multistage.tables.formats.notation import not_a_number, parse_year
 from multistage.tables.formats.sheets import Sheet, is_footnote
 from multistage.tables.labels import ACCOUNT, WORLD, Key, Label, pair_label, split_label
-from multistage.tables.readers.grid import Grid, ReadOptions, choose_year
+from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.numbers import Numbers
+from multistage.tables.readers.years import choose_year
 
 _SIDES = (
     "source|src|from|origin|orig|exporter|exporting|exp|supplier|supplying|seller|selling|row|refarea|o",
@@ -78,13 +79,14 @@ def read_long(sheet: Sheet, columns: LongColumns, options: ReadOptions) -> Grid:
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
         return ((sheet.place(line), cells[columns.value :][:1]) for line, cells in sheet.rows())
 
-    year = _year(sheet, columns, options)
+    years = _years(sheet, columns)
+    year = choose_year(sheet.name, years.values(), options.year)
     numbers = Numbers(sheet, evidence, options.decimal)
     seen: tuple[dict[Label, int], ...] = ({}, {})
     pieces, count = [], 0
     for chunk in _chunks(sheet, columns):
-        if year is not None:
-            chunk = chunk[chunk[columns.year].map(tidy) == year]
+        if len(years) > 1:
+            chunk = chunk[chunk[columns.year].isin([cell for cell in years if years[cell] == year])]
         if chunk.empty:
             continue
         numbers.add(chunk[columns.value].tolist())
@@ -124,6 +126,7 @@ def read_long(sheet: Sheet, columns: LongColumns, options: ReadOptions) -> Grid:
         place=lambda row: sheet.place(lines[np.argmax(places[0] == row)]),
         cell=lambda row, column: tidy(values[row, column]),
         notes=sheet.notes,
+        year=year,
     )
 
 
@@ -152,17 +155,15 @@ def _chunks(sheet: Sheet, columns: LongColumns) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(np.array(cells, object).reshape(-1, width), lines, dtype=object)
 
 
-def _year(sheet: Sheet, columns: LongColumns, options: ReadOptions) -> str | None:
-    if columns.year is None:
-        return None
-    years: set[int] = set()
-    for chunk in _chunks(sheet, columns):
+def _years(sheet: Sheet, columns: LongColumns) -> dict[Any, int]:
+    """The year that each different cell of that column means."""
+    years = {}
+    for chunk in _chunks(sheet, columns) if columns.year is not None else ():
         for line, cell in chunk[columns.year].drop_duplicates().items():
-            if not re.fullmatch(r"\d{1,4}", tidy(cell)):
+            if (year := parse_year(tidy(cell))) is None:
                 raise InputError(f"{sheet.place(line)}: {tidy(cell)!r} is not a year. Correct it.")
-            years.add(int(tidy(cell)))
-    year = choose_year(sheet.name, years, options.year, sheet.notes)
-    return str(year) if len(years) > 1 else None
+            years[cell] = year
+    return years
 
 
 def _codes(sheet: Sheet, cells: pd.DataFrame, known: dict[Label, int]) -> np.ndarray:

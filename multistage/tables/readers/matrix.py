@@ -10,11 +10,13 @@ import numpy as np
 from multistage.core.errors import InputError
 from multistage.tables.formats import limits
 from multistage.tables.formats.decoding import tidy
+from multistage.tables.formats.notation import parse_year
 from multistage.tables.formats.sheets import Record, Sheet
 from multistage.tables.labels import Label
-from multistage.tables.readers.grid import Grid, ReadOptions, choose_year
+from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.header import Header
 from multistage.tables.readers.numbers import Numbers
+from multistage.tables.readers.years import choose_year
 from multistage.tables.write import FORMAT_VERSION
 
 
@@ -22,11 +24,12 @@ def read_matrix(sheet: Sheet, header: Header, options: ReadOptions) -> Grid:
     """The rows under ``header``."""
     first, width = header.first, len(header.columns)
     reach = max(first, max(header.left.lines) + 1)
-    year = _year(sheet, header, options)
+    year, stacked = _year(sheet, header, options)
+    saved = _record(sheet.name, header.corner)
 
     def body() -> Iterator[tuple[int, Record]]:
         for line, record in sheet.records():
-            if line > header.line and (not year or tidy(sheet.split(record, first)[0][year[0]]) == year[1]):
+            if line > header.line and (stacked is None or _year_of(sheet, record, stacked) == year):
                 yield line, record
 
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
@@ -77,19 +80,23 @@ def read_matrix(sheet: Sheet, header: Header, options: ReadOptions) -> Grid:
         notes=sheet.notes,
         misshapen=misshapen,
         other_names=[names for n, names in enumerate(down[:first]) if n not in header.left.lines],
-        record=_record(sheet.name, header.corner),
+        record=saved,
+        year=year or saved.get("year"),
     )
 
 
-def _year(sheet: Sheet, header: Header, options: ReadOptions) -> tuple[int, str] | None:
-    """The column of years and the one to keep, where several tables are stacked."""
+def _year(sheet: Sheet, header: Header, options: ReadOptions) -> tuple[int | None, int | None]:
+    """The year to read, and the column of years if several tables are stacked."""
     column = next((n for n, text in enumerate(header.corner) if text.lower() == "year"), None)
     if column is None:
-        return None
-    cells = {tidy(sheet.split(record, header.first)[0][column]) for _, record in sheet.records()}
-    years = {int(text) for text in cells if text.isdecimal() and len(text) == 4}
-    year = choose_year(sheet.name, years, options.year, sheet.notes)
-    return (column, str(year)) if len(years) > 1 else None
+        return None, None
+    found = {_year_of(sheet, record, column) for _, record in sheet.records()}
+    years = {year for year in found if year and year > 999}
+    return choose_year(sheet.name, years, options.year), column if len(years) > 1 else None
+
+
+def _year_of(sheet: Sheet, record: Record, column: int) -> int | None:
+    return parse_year(tidy(sheet.split(record, column + 1)[0][column]))
 
 
 def _record(name: str, corner: list[str]) -> dict[str, Any]:
@@ -100,6 +107,8 @@ def _record(name: str, corner: list[str]) -> dict[str, Any]:
         record = json.loads(text)
         newer = record["format_version"] > FORMAT_VERSION
         lists = [record.get("manufacturing") or [], record.get("countries", [])]
+        if not newer and not isinstance(record.get("year", 1), int):
+            raise TypeError
         for names in [] if newer else [*lists, *record.get("members", {}).values()]:
             if not isinstance(names, list) or not all(isinstance(label, str) for label in names):
                 raise TypeError

@@ -16,6 +16,7 @@ from multistage.tables.readers.core import build_table
 from multistage.tables.readers.grid import ReadOptions
 from multistage.tables.readers.objects import from_memory
 from multistage.tables.readers.sources import file_reader
+from multistage.tables.readers.years import clear_year
 from multistage.tables.table import WorldTable
 
 
@@ -67,14 +68,19 @@ def read_table(
                 "it and call its select()."
             )
         grid, checksum = file_reader(open_file(source), options)()
+        grid.year = grid.year or clear_year(os.path.basename(os.path.normpath(source)))
         table = build_table(grid, options, checksum)
     else:
         table = from_memory(source, final, labels, options)
     notes = dict.fromkeys([*table.notes, *warnings_about(table)])
+    if table.year and options.year not in (None, table.year):
+        notes[f"The year {options.year} was asked for, but {table.name} seems to hold only {table.year}."] = (
+            None
+        )
     made = (
         table.manufacturing if manufacturing is None else select_industries(manufacturing, table.industries)
     )
-    return table._with(manufacturing=made, notes=tuple(notes))
+    return table._with(manufacturing=made, notes=tuple(notes), year=table.year or options.year)
 
 
 def example_table() -> WorldTable:

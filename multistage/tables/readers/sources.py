@@ -10,16 +10,16 @@ from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.files import File
 from multistage.tables.formats.sheets import Sheet
 from multistage.tables.readers.eora import eora_tables, read_eora
-from multistage.tables.readers.grid import Grid, ReadOptions, choose_year
+from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.header import find_header
 from multistage.tables.readers.long import find_columns, read_long
 from multistage.tables.readers.matrix import read_matrix
+from multistage.tables.readers.years import choose_year, clear_year, years_of
 
 # Calling it does the slow part, and gives the grid and a checksum.
 Reader = Callable[[], tuple[Grid, str | None]]
 
 _DOCUMENT = re.compile(r"read_?me|licen[cs]e|\.(pdf|docx?|html?|md|json)$", re.IGNORECASE)
-_RELEASE = re.compile(r"(icio|jan|feb|mar|apr|may|june?|july?|aug|sept?|oct|nov|dec)(19|20)\d\d")
 
 
 def sheet_reader(sheet: Sheet, options: ReadOptions) -> Callable[[], Grid]:
@@ -68,11 +68,21 @@ def _choose(
             names, options = named, dataclasses.replace(options, part=None)
         elif len(names) > 1 and options.year is None:
             raise unknown("part", options.part, names, file.name)
-    years = {name: year for name in names if (year := year_in(name or file.name))}
-    notes: list[str] = []
-    year = choose_year(file.name, years.values(), options.year, notes)
-    if len(set(years.values())) > 1 or (year is not None and year == options.year):
-        names = [name for name in years if years[name] == year]
+    years = years_of(names)
+    clear = {name: found[0] for name, found in years.items() if len(found) == 1}
+    unclear = {name: found for name, found in years.items() if len(found) > 1}
+    several = len({tuple(found) for found in years.values()}) > 1
+    if several and (doubted := [n for n, found in unclear.items() if options.year in (None, *found)]):
+        candidates = (
+            f"{n} ({' or '.join(map(str, years[n]))})" for n in years if options.year in (None, *years[n])
+        )
+        raise InputError(
+            f"{file.name}: the name {doubted[0]!r} does not say which year is the data's. Choose among "
+            f"{listing(candidates, 30)} (--part)."
+        )
+    if several or options.year in clear.values():
+        year = choose_year(file.name, (year for found in years.values() for year in found), options.year)
+        names = [name for name in clear if clear[name] == year]
     readers, failures = {}, []
     for name in names:
         try:
@@ -92,19 +102,7 @@ def _choose(
 
     def read() -> tuple[Grid, str | None]:
         grid, checksum = reader()
-        if notes and name in years and not any("was asked for" in note for note in grid.notes):
-            grid.notes += notes
+        grid.year = grid.year or (clear[name] if several else clear_year(name))
         return grid, checksum
 
     return read
-
-
-def year_in(name: str) -> int | None:
-    """The year that a file or sheet is named for: 2018 in ICIO2021_2018.csv, and 2009 in wiot09_row_sep12."""
-    last = re.split(r"[/\\]", name.lower())[-1]
-    if short := re.match(r"wiot(\d\d)_", last):
-        return int(short[1]) + (1900 if short[1] > "60" else 2000)
-    for text in (_RELEASE.sub("", last), last):
-        if years := re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", text):
-            return None if re.search(r"\d{4}-\d{4}(?!\d)", text) and len(years) == 2 else int(years[-1])
-    return None

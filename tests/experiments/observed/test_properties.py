@@ -56,7 +56,9 @@ def test_a_country_may_buy_no_stage_1_or_make_nothing():
     table = table_of(0, messy=False)
     intermediate, final = table.intermediate.copy(), table.final.copy()
     intermediate[:, 1, 0, 1] = intermediate[2, 1] = intermediate[:, :, 2, 1] = final[2, 1] = 0
-    found = multistage.counterfactual(dataclasses.replace(table, intermediate=intermediate, final=final), SCENARIO)
+    found = multistage.counterfactual(
+        dataclasses.replace(table, intermediate=intermediate, final=final), SCENARIO
+    )
     assert np.isfinite(found.welfare).all(axis=None)
     first = found.flows.query("flow == 'stage_1' and exporter != importer")
     assert found.exports_by_use["after"].sum() == pytest.approx(first["after"].sum(), rel=1e-9)
