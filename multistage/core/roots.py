@@ -1,6 +1,6 @@
 """The one solver of fixed points and market-clearing conditions.
 
-It is Broyden's method on top of an approximate Jacobian. It runs wholly inside a compiled loop, and
+It is Broyden's method on top of an approximate Jacobian. It runs inside a compiled loop or on the host, and
 is differentiated by the implicit function theorem, in forward or reverse mode.
 """
 
@@ -45,16 +45,21 @@ class Limits(NamedTuple):
 
 
 def find_root(
-    residual: Residual, parameters: Any, start: Array, inverse: Inverse | None, limits: Limits
+    residual: Residual, parameters: Any, start: Array, inverse: Inverse | None, limits: Limits, xp: Any = jnp
 ) -> Root:
     """Solve ``residual(x, parameters)[0] = 0`` for the vector ``x``.
 
-    ``inverse=None`` stands for the identity, which suits ``x - f(x)`` with ``f`` a contraction. So does
-    the rest of a matrix that covers only the first unknowns. Whatever
-    is to be differentiated must come in through ``parameters``. A derivative whose own linear system
-    did not converge is NaN.
+    ``inverse=None`` stands for the identity, which suits ``x - f(x)`` with ``f`` a contraction; so does the
+    rest of a matrix that covers only the first unknowns. Whatever is to be differentiated must come in
+    through ``parameters``. A derivative whose own linear system did not converge is NaN.
+
+    With NumPy as ``xp`` the loop runs on the host and compiles nothing, which suits cheap residuals.
     """
-    return _implicit_root(residual, inverse, limits, parameters, start)
+    if xp is jnp:
+        return _implicit_root(residual, inverse, limits, parameters, start)
+    with np.errstate(all="ignore"):  # a step that breaks down is refused, as in the compiled loop
+        slopes = (lambda x: inverse(x, parameters)) if inverse else (lambda _: None)
+        return _broyden(lambda x: residual(x, parameters), start, slopes, limits, False, np)
 
 
 def solve_by_continuation(
@@ -126,66 +131,86 @@ def _broyden(
     inverse: Callable[[Array], Array | None],
     limits: Limits,
     linear: bool,
+    xp: Any = jnp,
 ) -> Root:
     """The iteration itself. ``function`` is called in one place only, so it is compiled once."""
 
+    def choose(condition: Array, yes: Any, no: Any) -> Any:
+        if xp is np:
+            return yes if condition else no
+        return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+    def with_row(rows: Any, place: Array, row: Array) -> Array:
+        if xp is jnp:
+            return rows.at[place].set(row)
+        rows[place] = row
+        return rows
+
     def advance(state: _State) -> _State:
-        first = state.evaluations == 0
-        matrix = lax.cond(state.stale, inverse, lambda _: state.inverse, state.x)
-        left = jnp.where(state.stale, 0, state.left)
-        updates = jnp.where(state.stale, 0, state.updates)
+        first = xp.equal(state.evaluations, 0)
+        if xp is jnp:
+            matrix = lax.cond(state.stale, inverse, lambda _: state.inverse, state.x)
+        else:
+            matrix = inverse(state.x) if state.stale else state.inverse
+        left = choose(state.stale, xp.zeros(state.left.shape), state.left)
+        updates = choose(state.stale, 0, state.updates)
 
         def undo(residuals: Array) -> Array:
             size = 0 if matrix is None else len(matrix)
-            scaled = residuals.at[:size].set(matrix @ residuals[:size]) if size else residuals
+            scaled = xp.concatenate([matrix @ residuals[:size], residuals[size:]]) if size else residuals
             return scaled + (state.right @ scaled) @ left
 
         step = -undo(state.residuals)
-        length = jnp.abs(step).max()
+        length = xp.abs(step).max()
         clipped = length > state.radius
-        step = step * jnp.where(clipped, state.radius / length, 1)
+        step = step * xp.where(clipped, state.radius / length, 1)
         residuals, value = function(state.x + step)
 
         predicted = undo(residuals - state.residuals)
         correction = (step - predicted) / (step @ predicted)
-        informative = ~first & jnp.isfinite(correction).all()
-        norm = jnp.linalg.norm(residuals)
+        informative = ~first & xp.isfinite(correction).all()
+        row = xp.where(informative, step + (left @ step) @ state.right, 0)
+        norm = xp.linalg.norm(residuals)
         # Broyden's method is not monotone, so only a clear setback is refused.
         accept = first | linear | (norm < 2 * state.best)
-        x, kept, value = jax.tree.map(
-            lambda new, old: jnp.where(accept, new, old),
-            (state.x + step, residuals, value),
-            (state.x, state.residuals, state.value),
-        )
-        grown = jnp.where(norm < state.best, 2 * state.radius, state.radius)
+        x, kept, value = choose(accept, (state.x + step, residuals, value), state[:3])
+        grown = xp.where(norm < state.best, 2 * state.radius, state.radius)
         return _State(
             x=x,
             residuals=kept,
             value=value,
             inverse=matrix,
-            left=left.at[updates].set(jnp.where(informative, correction, 0)),
-            right=state.right.at[updates].set(jnp.where(informative, step + (left @ step) @ state.right, 0)),
+            left=with_row(left, updates, xp.where(informative, correction, 0)),
+            right=with_row(state.right, updates, row),
             updates=updates + 1,
             stale=(updates + 1 == _MEMORY) | (clipped & (norm < state.best)),
-            radius=jnp.where(accept, jnp.minimum(grown, limits.step), jnp.minimum(length, state.radius) / 3),
-            best=jnp.fmin(norm, state.best),
-            goal=jnp.where(first & linear, limits.tolerance * jnp.abs(residuals).max(), state.goal),
+            radius=xp.where(accept, xp.minimum(grown, limits.step), xp.minimum(length, state.radius) / 3),
+            best=xp.fmin(norm, state.best),
+            goal=xp.where(first & linear, limits.tolerance * xp.abs(residuals).max(), state.goal),
             evaluations=state.evaluations + 1,
         )
 
     def unfinished(state: _State) -> Array:
-        open_ = (jnp.abs(state.residuals).max() > state.goal) & (state.evaluations < limits.evaluations)
+        open_ = (xp.abs(state.residuals).max() > state.goal) & (state.evaluations < limits.evaluations)
         return (state.evaluations == 0) | open_
 
     def blank(f: Callable[[Array], Any]) -> Any:
         return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(f, start))
 
-    function, inverse = jax.jit(function), jax.jit(inverse)  # traced once, for their shapes and the loop
-    history = jnp.zeros((_MEMORY, start.size))
-    scalars = map(jnp.asarray, (0, True, limits.step, jnp.inf, limits.tolerance, 0))
-    initial = _State._make([start, *blank(function), blank(inverse), history, history, *scalars])
-    end = lax.while_loop(unfinished, advance, initial)
-    error = jnp.abs(end.residuals).max()
+    rest = [
+        *xp.zeros((2, _MEMORY, start.size)),
+        *map(xp.asarray, (0, True, limits.step, np.inf, limits.tolerance, 0)),
+    ]
+    if xp is np:
+        end = _State._make([start, 0 * start, None, None, *rest])
+        while unfinished(end):
+            end = advance(end)
+    else:
+        function, inverse = jax.jit(function), jax.jit(inverse)  # traced once, for their shapes and the loop
+        end = lax.while_loop(
+            unfinished, advance, _State._make([start, *blank(function), blank(inverse), *rest])
+        )
+    error = xp.abs(end.residuals).max()
     root = Root(end.x, end.value, error, end.evaluations.astype(float))
     if linear:
         return jax.tree.map(lambda leaf: jnp.where(error <= end.goal, leaf, jnp.nan), root)

@@ -82,6 +82,11 @@ def require_memory(numbers: float, what: str) -> None:
         )
 
 
+def namespace(*trees: Any) -> Any:
+    """``jax.numpy`` if any array is traced, and else NumPy, which needs no compilation."""
+    return jax.numpy if any(map(is_traced, jax.tree.leaves(trees))) else np
+
+
 def to_numpy(tree: T) -> T:
     """Results as NumPy arrays, which keep float64 in the caller's arithmetic. Traced ones stay traced."""
     return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(jax.device_get(leaf)), tree)

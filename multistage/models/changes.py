@@ -13,6 +13,7 @@ from jax import Array
 
 from multistage.core.errors import ConvergenceError
 from multistage.core.roots import Limits, Root, find_root, jacobian
+from multistage.core.runtime import namespace
 
 TOLERANCE = 1e-10
 _INNER = Limits(tolerance=1e-13, derivative_tolerance=1e-11, evaluations=600, step=jnp.inf)
@@ -34,8 +35,9 @@ def imbalance(exports: Array, imports: Array, deficits: Array, world_growth: Arr
     where labour markets almost clear at any wages. By Walras's law the ratios cannot all be off in one
     direction, so adding the log growth of world GDP to each pins the numeraire.
     """
-    inflow = jnp.where(deficits > 0, deficits, 0)
-    return jnp.log((imports + inflow - deficits) / (exports + inflow)) + world_growth
+    xp = namespace(exports, imports, deficits)
+    inflow = xp.where(deficits > 0, deficits, 0)
+    return xp.log((imports + inflow - deficits) / (exports + inflow)) + world_growth
 
 
 def fixed_point(update: Callable[[Array, Any], Array], parameters: Any, start: Array) -> tuple[Array, Array]:

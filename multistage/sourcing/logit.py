@@ -11,6 +11,7 @@ It corrects the closed form's shares, good by good. With two stages (docs/simula
 Per-draw arrays are [country, draw]. The columns of π and P sum to one, so nothing overflows.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -116,7 +117,10 @@ def correct(
 
 
 def links(kernel: LogitKernel, now: ClosedShares) -> list[Array]:
-    """For each upstream stage, its sales [market, source, buyer], up to a factor by pair."""
+    """For each upstream stage, its sales [final destination, source, buyer], up to a factor by pair.
+
+    Markets are taken to run through the destinations once for each use.
+    """
     return [flow.mT for flow in sum_blocks(_block_by_market, kernel.blocks, _given(kernel, now, None))]
 
 
@@ -129,10 +133,14 @@ def _block(draws: Array, weights: Array, given: _Given) -> list[_Sums]:
 
 
 def _block_by_market(draws: Array, weights: Array, given: _Given) -> list[Array]:
-    """The same sales, one market at a time, so that no array is of countries × markets × draws."""
+    """The same sales, one destination at a time, so that no array is of countries × markets × draws."""
     chain, last = _prices(draws, weights, given)
-    one = jax.checkpoint(lambda market: _flows(given, chain, last.sales_in(market)), prevent_cse=False)
-    return lax.map(one, jnp.arange(len(given.now.spending)))
+    markets = jnp.arange(len(given.now.spending)).reshape(-1, len(given.exposure)).T
+
+    def one(own: Array) -> list[Array]:
+        return _flows(given, chain, functools.reduce(jnp.add, map(last.sales_in, own)))
+
+    return lax.map(jax.checkpoint(one, prevent_cse=False), markets)
 
 
 def _prices(draws: Array, weights: Array, given: _Given) -> tuple[list[_Link], Choice]:

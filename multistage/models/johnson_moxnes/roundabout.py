@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from multistage.core.roots import Root
+from multistage.core.runtime import to_numpy
 from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.observed.baseline import Baseline, one_stage
@@ -38,8 +39,8 @@ def solve_roundabout(
     A change to one stage becomes a change to all manufacturing, in proportion to that stage's part of the
     flow or, for technology, of output. ``elasticity`` is manufacturing's; the rest has κ.
     """
-    baseline, shocks = _baseline_and_shocks(before, cleared, elasticity, after)
-    root = solve(baseline, shocks, -after.trade_balance)
+    baseline, shocks = to_numpy(_baseline_and_shocks(before, cleared, elasticity, after))
+    root = solve(baseline, shocks, -to_numpy(after.trade_balance))
     return root, _trade_to_gdp(root.value.flows, baseline.input_shares)
 
 

@@ -8,17 +8,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from multistage.core.checks import is_traced
 from multistage.core.errors import ConvergenceError, listing
 from multistage.core.roots import Limits, Root, find_root, solve_by_continuation
-from multistage.core.runtime import AnyArray, to_numpy
+from multistage.core.runtime import AnyArray, namespace
 from multistage.models.observed import markets, stages
 from multistage.models.observed.baseline import Baseline
-from multistage.scenarios.shocks import IndustryShocks
+from multistage.scenarios.shocks import IndustryShocks, Taxes
 
 # This bounds the last move of the state; the accounts balance to the tolerance of `markets` whatever it is.
 LIMITS = Limits(tolerance=1e-7, derivative_tolerance=1e-8, evaluations=40, step=1.0)
@@ -28,40 +26,53 @@ class Multistage(NamedTuple):
     """The industries that have two stages, inverted."""
 
     industries: AnyArray  # their places among all
-    stages: stages.Stages  # [industry, ...]
+    observed: AnyArray  # buyers' log shares in the table
+    stages: stages.Stages  # at the table
     draws: stages.Draws
 
 
 def conditions(
-    state: Array, given: markets.Terms, baseline: Baseline, shocks: IndustryShocks, industries: Array
-) -> tuple[Array, Array, stages.Demand]:
-    """What ``stages`` needs to know of a state: log frictions, gains and demand, for those ``industries``."""
+    state: AnyArray, given: markets.Terms, shocks: IndustryShocks, industries: AnyArray
+) -> tuple[AnyArray, stages.Buyers]:
+    """What ``stages`` needs to know of a state: the gains and the buyers of those ``industries``."""
     _, final, log_bundle, bundle = markets.read_state(state, given)
-    costs = jnp.stack([log_bundle, (1 - given.stage_share) * log_bundle], axis=1) - shocks.log_productivity
-    demand = stages.Demand(1 / shocks.taxes.wedge, markets.market_spending(given, final, bundle))
-    found = markets.log_frictions(baseline, shocks), -baseline.shapes[:, None, None] * costs, demand
-    return jax.tree.map(lambda leaf: leaf[industries], found)
+    costs = namespace(state, given).stack([log_bundle, (1 - given.stage_share) * log_bundle], axis=1)
+    gains = -given.shapes[:, None, None] * (costs - shocks.log_productivity)
+    wedge = Taxes(*(rates[industries] for rates in shocks.taxes)).wedge
+    spending = markets.market_spending(given, final, bundle)
+    return gains[industries], stages.Buyers(given.stage_share[industries], 1 / wedge, spending[industries])
 
 
-def _residual(state: Array, parameters: tuple) -> tuple[Array, Root]:
-    given, baseline, shocks, (industries, inverted, draws) = parameters
-    now = conditions(state, given, baseline, shocks, industries)
-    log_shares, log_total = lax.map(lambda one: stages.correction(draws, *one), (inverted, *now))
-    log_prices = -log_total / baseline.shapes[industries][:, None, None]
-    given = markets.corrected(given, industries, markets.Correction(log_shares, log_prices))
-    root = markets.equilibrium(given, markets.clear(given, lax.stop_gradient(state)))
+def _residual(state: AnyArray, parameters: tuple) -> tuple[AnyArray, Root]:
+    given, frictions, shocks, (industries, observed, before, draws) = parameters
+    now = conditions(state, given, shocks, industries)
+    log_shares, log_total = stages.correction(draws, observed, before, frictions, *now)
+    log_prices = -log_total / given.shapes[industries][:, None, None]
+    root = markets.clear(markets.corrected(given, industries, log_shares, log_prices), state)
     return state - root.x, root
 
 
-@jax.jit
-def solve_with_draws(
-    baseline: Baseline, multistage: Multistage, shocks: IndustryShocks, deficits: Array, start: Array
+def solve_near(
+    baseline: Baseline,
+    multistage: Multistage | None,
+    shocks: IndustryShocks,
+    deficits: AnyArray,
+    start: AnyArray,
 ) -> Root:
     """The equilibrium from a ``start`` that is near it. Its error is infinite if markets did not clear."""
-    parameters = markets.terms(baseline, shocks, deficits), baseline, shocks, multistage
-    outer = find_root(_residual, parameters, start, None, LIMITS)
-    error = jnp.where(outer.value.error <= markets.LIMITS.tolerance, outer.error, jnp.inf)
-    return outer.value._replace(error=lax.stop_gradient(error), evaluations=outer.evaluations)
+    given, xp = markets.terms(baseline, shocks, deficits), namespace(baseline, shocks, deficits)
+    if multistage is None or xp is np:  # a derivative is taken at the solution, so it needs no first guess
+        root = markets.clear(given, start)
+        if multistage is None or not solved(root, None):
+            return root._replace(error=root.error + np.inf) if multistage else root
+        start = root.x
+    frictions = markets.log_frictions(baseline, shocks)[multistage.industries]
+    outer = find_root(_residual, (given, frictions, shocks, multistage), start, None, LIMITS, xp)
+    error = xp.where(outer.value.error <= markets.LIMITS.tolerance, outer.error, np.inf)
+    return outer.value._replace(error=error, evaluations=outer.evaluations)
+
+
+_compiled = jax.jit(solve_near)
 
 
 def solved(root: Root, multistage: Multistage | None) -> bool:
@@ -82,12 +93,8 @@ def solve(
     """
 
     def attempt(policy: tuple[IndustryShocks, AnyArray], state: AnyArray) -> Root:
-        root = markets.solve_without_draws(baseline, *policy, state)
-        if multistage is None:
-            return to_numpy(root)
-        if not solved(root, None):
-            return to_numpy(root._replace(error=root.error + np.inf))
-        return to_numpy(solve_with_draws(baseline, multistage, *policy, root.x))
+        traced = namespace(baseline, policy) is not np
+        return (_compiled if traced else solve_near)(baseline, multistage, *policy, state)
 
     def origin() -> tuple[tuple[IndustryShocks, AnyArray], AnyArray]:
         return (baseline.no_shock, baseline.deficits), unchanged

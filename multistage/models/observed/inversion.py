@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress
 from multistage.core.roots import Root
-from multistage.core.runtime import to_numpy
 from multistage.models.observed import markets, stages
 from multistage.models.observed.baseline import Baseline
 from multistage.models.observed.equilibrium import Multistage, conditions
@@ -39,61 +37,56 @@ def invert(
     progress: Progress,
 ) -> tuple[Multistage, np.ndarray]:
     """The industries that buy a stage 1, inverted, and their ``bilateral_elasticities`` at the table."""
-    theta, spending, receipts = (
-        baseline.stage_share,
-        baseline.paid[:, 1:].sum(axis=2),
-        1 / baseline.taxes.wedge,
+    industries = np.flatnonzero(baseline.stage_share.any(axis=1))
+    whole = baseline.stage_share, 1 / baseline.taxes.wedge, baseline.paid[:, 1:].sum(axis=2)
+    buyers, observed = (
+        stages.Buyers(*(x[industries] for x in whole)),
+        markets.observed_log_shares(baseline)[industries],
     )
-    observed, industries = markets.observed_log_shares(baseline), np.flatnonzero(theta.any(axis=1))
-    found, slopes = [], []
-    for place, industry in enumerate(industries.tolist(), 1):
-        progress(f"Inverting {names[industry]} ({place} of {len(industries)})")
-        demand = stages.Demand(receipts[industry], spending[industry])
-        root = to_numpy(stages.invert(draws, observed[industry], theta[industry], demand))
+    found = []
+    for place, name in enumerate(np.array(names)[industries]):
+        progress(f"Inverting {name} ({place + 1} of {len(industries)})")
+        root = stages.invert(draws, observed[[place]], stages.Buyers(*(x[[place]] for x in buyers)))
         if not root.error <= stages.INVERSION.tolerance:
-            one = root.value
-            gaps = np.abs(np.exp(one.closed + one.log_factor) - np.exp(one.observed)).sum(axis=(0, 1))
+            gaps = np.abs(np.exp(root.value.closed + root.value.log_factor) - np.exp(observed[place]))
             raise ConvergenceError(
-                f"The flows of {names[industry]} could not be matched with two stages, above all the "
-                f"purchases of {countries[int(np.argmax(gaps))]}. Lower --sequential, use more --draws, or "
-                "merge that industry into another."
+                f"The flows of {name} could not be matched with two stages, above all the purchases of "
+                f"{countries[int(np.argmax(gaps.sum(axis=(0, 1, 2))))]}. Lower --sequential, use more "
+                "--draws, or merge that industry into another."
             )
         found.append(root.value)
-        slopes.append(stages.bilateral_elasticities(draws, root.value.closed, theta[industry], demand))
-    inverted = jax.tree.map(lambda *leaves: np.stack(leaves), *found)
-    return Multistage(industries, inverted, draws), np.stack(to_numpy(slopes))
+    inverted = stages.Stages(*map(np.concatenate, zip(*found, strict=True)))
+    return Multistage(industries, observed, inverted, draws), stages.bilateral_elasticities(
+        draws, inverted, buyers
+    )
 
 
-@jax.jit
-def _moved(
-    baseline: Baseline, multistage: Multistage, shocks: IndustryShocks, state: jax.Array
-) -> tuple[jax.Array, jax.Array, stages.Demand]:
-    given, inverted = markets.terms(baseline, shocks, baseline.deficits), multistage.stages
-    frictions, gains, demand = conditions(state, given, baseline, shocks, multistage.industries)
-    closed, _ = jax.vmap(stages.move)(inverted.closed, inverted.stage_share, frictions, gains)
-    return closed, inverted.stage_share, demand
-
-
-def _by_industry(
+def _closed_shares(
     baseline: Baseline, multistage: Multistage, shocks: IndustryShocks, root: Root
-) -> list[tuple]:
-    closed, theta, demand = to_numpy(_moved(baseline, multistage, shocks, root.x))
-    return list(zip(closed, theta, map(stages.Demand, *demand), strict=True))
+) -> tuple[np.ndarray, stages.Buyers]:
+    given, industries = markets.terms(baseline, shocks, baseline.deficits), multistage.industries
+    gains, buyers = conditions(root.x, given, shocks, industries)
+    frictions = markets.log_frictions(baseline, shocks)[industries]
+    return stages.move(multistage.stages.closed, buyers.stage_share, frictions, gains)[0], buyers
 
 
 def slopes_at(baseline: Baseline, multistage: Multistage, shocks: IndustryShocks, root: Root) -> np.ndarray:
     """``bilateral_elasticities`` [industry with stages, flow, source, destination] in an equilibrium."""
-    each = _by_industry(baseline, multistage, shocks, root)
-    return np.stack([stages.bilateral_elasticities(multistage.draws, *one) for one in each])
+    closed, buyers = _closed_shares(baseline, multistage, shocks, root)
+    return stages.bilateral_elasticities(
+        multistage.draws, stages.simulate(multistage.draws, closed, buyers), buyers
+    )
 
 
 def chains_at(
     baseline: Baseline, multistage: Multistage, shocks: IndustryShocks, root: Root, seed: int
 ) -> np.ndarray:
     """Sales of stage 1 [industry with stages, source, maker of stage 2, buyer] in an equilibrium."""
-    few = draws_for(baseline, max(_CHAIN_DRAWS * baseline.flows.shape[-1], 2048), seed)
-    each, flows = _by_industry(baseline, multistage, shocks, root), root.value.flows[multistage.industries]
-    found = np.stack([stages.chains(few, *one, own) for one, own in zip(each, flows, strict=True)])
+    countries = baseline.flows.shape[-1]
+    few = draws_for(baseline, max(_CHAIN_DRAWS * countries, min(2048, 2**15 // countries)), seed)
+    found = stages.chains(
+        few, *_closed_shares(baseline, multistage, shocks, root), root.value.flows[multistage.industries]
+    )
     if not np.isfinite(found).all():
         raise ConvergenceError("The chains could not be traced. Try a smaller shock, or lower elasticities.")
     return found

@@ -1,42 +1,43 @@
-"""One industry's two stages: the shares π and P behind its observed flows, and how sourcing answers a shock.
+"""The two stages of some industries: the shares π and P behind their flows, and how they answer a shock.
 
-Arrays are [flow, source, destination], and shares are in logs. A share that is zero stays zero.
+Arrays are [industry, flow, source, destination], and shares are in logs. A share that is zero stays zero.
+Only the kernel is compiled, once for all uses; the rest runs in NumPy, unless it is traced.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from multistage.core.roots import Limits, Root, find_root
-from multistage.core.runtime import AnyArray
+from multistage.core.runtime import AnyArray, namespace, to_numpy
 from multistage.sourcing import logit
 from multistage.sourcing.chains import fit_margins
-from multistage.sourcing.closed_form import choose_source
 
 # What the inversion leaves is carried along as a constant factor, so no shock returns the table exactly. The
 # tolerance only has to be far below the simulation error of about 1e-3.
 INVERSION = Limits(tolerance=1e-5, evaluations=100, step=1.0)
 _DAMPING = 0.8
 _LOG_FLOOR = -200.0  # the kernel divides by a country's sales, so it sees a zero share as a tiny one
+_STEP = 1e-7  # in κ ln τ, for elasticities; the error is about as large
 
 
 class Stages(NamedTuple):
-    """An industry that has been inverted. With a leading axis, all of them."""
+    """Sourcing in one equilibrium."""
 
-    observed: Array  # buyers' shares in the table
-    closed: Array  # π, then P for inputs and for final goods
-    stage_share: Array  # θ [country]
-    log_factor: Array  # the kernel's shares over `closed`, at the baseline
-    excess: Array  # L [use, destination], at the baseline
+    closed: AnyArray  # π, then P for inputs and for final goods
+    log_factor: AnyArray  # the true shares over `closed`
+    excess: AnyArray  # L [industry, use, destination]
 
 
-class Demand(NamedTuple):
-    """Where the last stage earns its receipts."""
+class Buyers(NamedTuple):
+    """What the kernel needs besides the shares."""
 
-    receipts: Array  # what the seller gets of a unit spent
-    spending: Array  # [use, destination]
+    stage_share: AnyArray  # θ [industry, country]
+    receipts: AnyArray  # what the seller gets of a unit spent
+    spending: AnyArray  # [industry, use, destination]
 
 
 class Draws(NamedTuple):
@@ -46,101 +47,115 @@ class Draws(NamedTuple):
     order: AnyArray  # by size, so that the answer does not depend on the order of the table
 
 
-def _normalised(scores: Array) -> tuple[Array, Array]:
-    return jax.vmap(choose_source)(scores)
+def _normalised(scores: AnyArray) -> tuple[AnyArray, AnyArray]:
+    xp, top = namespace(scores), scores.max(axis=2, keepdims=True)
+    total = top + xp.log(xp.exp(scores - top).sum(axis=2, keepdims=True))
+    return scores - total, total[:, :, 0]
 
 
-def _for_kernel(order: Array, closed: Array, theta: Array, demand: Demand) -> logit.ClosedShares:
-    closed, receipts = (x[:, order][:, :, order] for x in (jnp.maximum(closed, _LOG_FLOOR), demand.receipts))
-    spending = jnp.abs(demand.spending[:, order]).ravel()
-    return logit.ClosedShares(
-        log_shares=[closed[0], jnp.hstack(closed[1:])],
-        input_share=jnp.stack([theta[order]] * 2),
-        receipts=[receipts[0], jnp.hstack(receipts[1:])],
-        spending=spending / (spending.sum() + 1e-100) + 1e-30,
-    )
+def move(
+    shares: AnyArray, theta: AnyArray, log_frictions: AnyArray, gains: AnyArray
+) -> tuple[AnyArray, AnyArray]:
+    """The closed form's shares after a shock, and ln D [industry, use, destination].
 
-
-def simulate(draws: Draws, closed: Array, theta: Array, demand: Demand) -> tuple[Array, Array]:
-    """The log of the true shares over ``closed``, and L [use, destination]."""
-    given, back = _for_kernel(draws.order, closed, theta, demand), jnp.argsort(draws.order)
-    shares, excess = logit.correct(draws.kernel, given)
-    first, last = (jnp.log(share) - floored for share, floored in zip(shares, given.log_shares, strict=True))
-    return jnp.stack([first, *jnp.hsplit(last, 2)])[:, back][:, :, back], excess.reshape(2, -1)[:, back]
-
-
-def move(shares: Array, theta: Array, log_frictions: Array, gains: Array) -> tuple[Array, Array]:
-    """The closed form's shares after a shock, and ln D [use, destination].
-
-    ``gains`` [stage, source] are -κ times the log change in each stage's cost, apart from its stage 1.
+    ``gains`` [industry, stage, source] are -κ times the log change in each stage's cost, apart from its stage
+    1.
     """
-    first, log_access = choose_source(shares[0] + log_frictions[0] + gains[0][:, None])  # ln π', ln A
-    last, log_total = _normalised(
-        shares[1:] + log_frictions[1:] + (gains[1] + theta * log_access)[None, :, None]
+    scores = shares + log_frictions
+    first, log_access = _normalised(scores[:, :1] + gains[:, :1, :, None])  # ln π', ln A
+    last, log_total = _normalised(scores[:, 1:] + (gains[:, 1:] + theta[:, None] * log_access)[..., None])
+    return namespace(last).concatenate([first, last], axis=1), log_total
+
+
+def _for_kernel(order: AnyArray, closed: AnyArray, buyers: Buyers) -> logit.ClosedShares:
+    xp = namespace(closed, buyers, order)
+
+    def by_stage(values: AnyArray) -> list[AnyArray]:
+        values = values[:, :, order][..., order]
+        return [values[:, 0], xp.concatenate([values[:, 1], values[:, 2]], axis=2)]
+
+    spending = xp.abs(buyers.spending[..., order]).reshape(len(closed), -1)
+    return logit.ClosedShares(
+        log_shares=by_stage(xp.maximum(closed, _LOG_FLOOR)),
+        input_share=xp.stack([buyers.stage_share[:, order]] * 2, axis=1),
+        receipts=by_stage(buyers.receipts),
+        spending=spending / (spending.sum(axis=1, keepdims=True) + 1e-100) + 1e-30,
     )
-    return jnp.concatenate([first[None], last]), log_total
 
 
-def _gaps(step: Array, given: tuple[Draws, Array, Array, Demand]) -> tuple[Array, tuple[Array, Array, Array]]:
-    draws, observed, theta, demand = given
-    step = step.reshape(observed.shape)
-    closed, shift = _normalised(observed + step)
-    log_factor, excess = simulate(draws, closed, theta, demand)
-    gaps = jnp.where(jnp.isfinite(observed), step - shift[:, None, :] + log_factor, 0)
-    return _DAMPING * gaps.ravel(), (closed, log_factor, excess)
+def _by_industry(function: AnyArray, kernel: logit.LogitKernel, *given: AnyArray) -> AnyArray:
+    if namespace(given) is not np:
+        return lax.map(lambda one: function(kernel, *one), given)
+    count = len(jax.tree.leaves(given)[0])
+    found = [function(kernel, *jax.tree.map(lambda leaf, n=n: leaf[n], given)) for n in range(count)]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *to_numpy(found))
 
 
-@jax.jit
-def invert(draws: Draws, observed: Array, theta: Array, demand: Demand) -> Root:
+_correct = jax.jit(logit.correct)
+
+
+def simulate(draws: Draws, closed: AnyArray, buyers: Buyers) -> Stages:
+    """The true sourcing that goes with the shares ``closed``."""
+    given, xp = _for_kernel(draws.order, closed, buyers), namespace(closed, buyers, draws)
+    (shares, excess), back = _by_industry(_correct, draws.kernel, given), xp.argsort(draws.order)
+    first, last = (xp.log(share) - floored for share, floored in zip(shares, given.log_shares, strict=True))
+    log_factor = xp.stack([first, *xp.split(last, 2, axis=2)], axis=1)[:, :, back][..., back]
+    return Stages(closed, log_factor, excess.reshape(len(closed), 2, -1)[..., back])
+
+
+def invert(draws: Draws, observed: np.ndarray, buyers: Buyers) -> Root:
     """The ``Stages`` at which the kernel gives the ``observed`` shares."""
-    root = find_root(_gaps, (draws, observed, theta, demand), jnp.zeros(observed.size), None, INVERSION)
-    closed, log_factor, excess = root.value
-    return root._replace(value=Stages(observed, closed, theta, log_factor, excess))
+
+    def gaps(step: AnyArray, _: None) -> tuple[AnyArray, Stages]:
+        found = simulate(draws, _normalised(observed + step.reshape(observed.shape))[0], buyers)
+        return _DAMPING * _change(found.closed + found.log_factor, observed).ravel(), found
+
+    start: AnyArray = np.zeros(observed.size)
+    return find_root(gaps, None, start, None, INVERSION, np)
+
+
+def _change(after: AnyArray, before: AnyArray) -> AnyArray:
+    xp = namespace(after, before)
+    return xp.where(xp.isfinite(before), after, 0) - xp.where(xp.isfinite(before), before, 0)
 
 
 def correction(
-    draws: Draws, stages: Stages, log_frictions: Array, gains: Array, demand: Demand
-) -> tuple[Array, Array]:
-    """What the stages add to hat algebra on the observed shares: to the log shares, and to ln D."""
-    traded, theta = jnp.isfinite(stages.observed), stages.stage_share
-    plain, plain_total = move(stages.observed, theta, log_frictions, gains)
-    closed, total = move(stages.closed, theta, log_frictions, gains)
-    log_factor, excess = simulate(draws, closed, theta, demand)
-
-    def change(after: Array, before: Array) -> Array:
-        return jnp.where(traded, after, 0) - jnp.where(traded, before, 0)
-
-    simulated = change(closed + log_factor, stages.closed + stages.log_factor)
-    return simulated - change(plain, stages.observed), total + excess - stages.excess - plain_total
+    draws: Draws, observed: AnyArray, before: Stages, log_frictions: AnyArray, gains: AnyArray, buyers: Buyers
+) -> tuple[AnyArray, AnyArray]:
+    """What the stages add to hat algebra on the ``observed`` shares: to the log shares, and to ln D."""
+    plain, plain_total = move(observed, buyers.stage_share, log_frictions, gains)
+    closed, total = move(before.closed, buyers.stage_share, log_frictions, gains)
+    after = simulate(draws, closed, buyers)
+    simulated = _change(after.closed + after.log_factor, before.closed + before.log_factor)
+    return simulated - _change(plain, observed), total + after.excess - before.excess - plain_total
 
 
-@jax.jit
-def bilateral_elasticities(draws: Draws, closed: Array, theta: Array, demand: Demand) -> Array:
+def bilateral_elasticities(draws: Draws, now: Stages, buyers: Buyers) -> np.ndarray:
     """``-d ln(x_ij x_ji / (x_ii x_jj)) / d ln(τ_ij τ_ji)`` over κ, as all foreign costs rise together.
 
-    Production costs and spending are held. It is NaN where one of the four flows is zero, and at home.
+    Production costs and spending are held. It has no meaning where one of the four flows is zero.
     """
-    traded, foreign = jnp.isfinite(closed), 1 - jnp.eye(len(theta))
+    theta = buyers.stage_share
+    moved = move(now.closed, theta, -_STEP * (1 - np.eye(theta.shape[1])), np.zeros_like(now.excess))[0]
+    slopes = (_change(moved, now.closed) + simulate(draws, moved, buyers).log_factor - now.log_factor) / _STEP
+    home = np.diagonal(slopes, axis1=2, axis2=3)
+    return (home[..., :, None] + home[..., None, :] - slopes - slopes.mT) / 2
 
-    def log_shares(rise: Array) -> Array:
-        frictions = jnp.broadcast_to(-rise * foreign, closed.shape)
-        moved = move(closed, theta, frictions, jnp.zeros((2, len(theta))))[0]
-        return moved + simulate(draws, moved, theta, demand)[0]
 
-    slopes = jnp.where(traded, jax.jvp(log_shares, (jnp.zeros(()),), (jnp.ones(()),))[1], jnp.nan)
-    home = jnp.diagonal(slopes, axis1=1, axis2=2)
-    found = (home[:, :, None] + home[:, None, :] - slopes - slopes.mT) / 2
-    return jnp.where(foreign[None] > 0, found, jnp.nan)
+def chains(draws: Draws, closed: np.ndarray, buyers: Buyers, flows: np.ndarray) -> np.ndarray:
+    """Sales of stage 1 [industry, source, maker of stage 2, its buyer], scaled to agree with ``flows``."""
+    order, back = draws.order, np.argsort(draws.order)
+    # Both margins must sum to one, also in a country that buys no stage 1 or sells nothing.
+    sources, sales = (x[:, order][..., order] for x in (flows[:, 0], flows[:, 1:].sum(axis=1)))
+    sources, sales = (x + 1e-60 * (x.max(axis=(1, 2), keepdims=True) + 1e-200) for x in (sources, sales))
+    margins = sources / sources.sum(axis=1, keepdims=True), sales / sales.sum(axis=2, keepdims=True)
+    found = _by_industry(_destinations, draws.kernel, _for_kernel(order, closed, buyers), *margins)
+    return found[:, *np.ix_(back, back, back)] * flows[:, 0, :, :, None]
 
 
 @jax.jit
-def chains(draws: Draws, closed: Array, theta: Array, demand: Demand, flows: Array) -> Array:
-    """Sales of stage 1 [source, maker of stage 2, buyer of stage 2], scaled to agree with ``flows``."""
-    count, back = len(theta), jnp.argsort(draws.order)
-    (raw,) = logit.links(draws.kernel, _for_kernel(draws.order, closed, theta, demand))
-    raw = raw.reshape(2, count, count, count).transpose(2, 3, 0, 1)[back][:, back][..., back]
-    # Both margins must sum to one, also in a country that buys no stage 1 or sells nothing.
-    sources, sales = (x + 1e-60 * (x.max() + 1e-200) for x in (flows[0], flows[1:].sum(axis=0)))
-    sources, sales = sources / sources.sum(axis=0, keepdims=True), sales / sales.sum(axis=1, keepdims=True)
-    fitted = fit_margins(raw.sum(axis=2), sources, sales)
-    return fitted / fitted.sum(axis=2, keepdims=True) * flows[0][:, :, None]
+def _destinations(
+    kernel: logit.LogitKernel, given: logit.ClosedShares, sources: Array, sales: Array
+) -> Array:
+    fitted = fit_margins(logit.links(kernel, given)[0].transpose(1, 2, 0), sources, sales)
+    return fitted / jnp.sum(fitted, axis=2, keepdims=True)

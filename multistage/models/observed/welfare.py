@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array
 
 from multistage.models.observed.baseline import Baseline, ratio
-from multistage.models.observed.equilibrium import Multistage, solve_with_draws
-from multistage.models.observed.markets import NewEquilibrium, solve_without_draws
+from multistage.models.observed.equilibrium import Multistage, solve_near
+from multistage.models.observed.markets import NewEquilibrium
 from multistage.scenarios.shocks import IndustryShocks, Taxes
 
 
@@ -70,12 +70,7 @@ def tariff_gradient(
     """The derivative of a country's log real spending in every tariff, at the solved ``state``."""
 
     def log_real_spending(tariffs: Array) -> Array:
-        policy = shocks._replace(taxes=shocks.taxes._replace(tariffs=tariffs)), deficits, state
-        root = (
-            solve_with_draws(baseline, multistage, *policy)
-            if multistage
-            else solve_without_draws(baseline, *policy)
-        )
-        return root.value.log_real_spending[country]
+        taxed = shocks._replace(taxes=shocks.taxes._replace(tariffs=tariffs))
+        return solve_near(baseline, multistage, taxed, deficits, state).value.log_real_spending[country]
 
     return jax.grad(log_real_spending)(jnp.asarray(shocks.taxes.tariffs))
