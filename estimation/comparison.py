@@ -14,17 +14,17 @@ import pandas as pd
 from estimation.covariance.sandwich import clusters
 from estimation.estimator import build_problem
 from estimation.fitting import pack, try_fit, unpack
-from estimation.inference.bootstrap import fingerprint, problem_fingerprint
 from estimation.jobs import Outputs, run_jobs
 from estimation.options import SHARED, Options
 from estimation.problem.problem import Problem
 from estimation.problem.targets import FLOWS
+from estimation.results.checksums import problem_fingerprint
 from estimation.results.fit import Fit, fitted_model, load
 from estimation.results.model import Sources
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError, InputError, listing, unknown
 from multistage.core.results import Progress, Result, Summary
-from multistage.core.storage import PathLike, Saved, check_destination
+from multistage.core.storage import PathLike, Saved
 from multistage.tables.credits import credits_in
 from multistage.tables.readers.read import example_table, read_table
 from multistage.tables.table import WorldTable
@@ -97,16 +97,9 @@ class Comparison(Result):
         done = estimates[estimates["converged"]][["table", "stages", "run"]].to_numpy()
         return cls(estimates, {(label, stages): load(saved.folder / run) for label, stages, run in done})
 
-    def save(self, folder: PathLike, *, force: bool = False) -> Path:
-        """Write the table in ``folder``, and each fit as a run in a subfolder."""
-        check_destination(folder, FILES, force)
+    def _subfolders(self) -> dict[str, Result]:
         runs = self.estimates.set_index(["table", "stages"])["run"]
-        for key, fit in self.fits.items():
-            place = Path(folder).expanduser() / runs[key]
-            # A run that an interrupted save has already written is left as it is.
-            if force or not (place / "run.json").exists() or _differs(load(place), fit):
-                fit.save(place, force=force)
-        return super().save(folder, force=force)
+        return {runs[key]: fit for key, fit in self.fits.items()}
 
 
 def compare(
@@ -176,10 +169,6 @@ def compare(
     if len(fits) < len(problems):
         raise ConvergenceError(result.notes[0], result)
     return result
-
-
-def _differs(one: Fit, other: Fit) -> bool:
-    return fingerprint(fitted_model(one)) != fingerprint(fitted_model(other))
 
 
 def _job(problem: Problem, sources: Sources) -> Outputs:

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from estimation.fitting import try_fit, with_errors
-from estimation.jobs import Outputs, digest, run_jobs
-from estimation.problem.problem import Problem
+from estimation.jobs import Outputs, run_jobs
 from estimation.results import frames
+from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel
 from multistage.core.checks import whole
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved
-from multistage.sourcing.distribution import as_array
-from multistage.sourcing.simulators import describe
 from multistage.tables.credits import credits_in
 
 _TABLES = ("headline", "parameters", "technology", "trade_costs", "replications")
@@ -190,24 +188,3 @@ def cluster_weights(rng: np.random.Generator, countries: int, cluster: str) -> n
         weights = np.triu(rng.exponential(size=(countries, countries)))
         weights += np.triu(weights, 1).T
     return np.broadcast_to(weights, (3, countries, countries))
-
-
-def fingerprint(fit: FittedModel) -> str:
-    """A checksum of the data, settings and estimates. It is the same after ``save`` and ``load``."""
-    return digest(problem_fingerprint(fit.problem), fit.solution.values)
-
-
-def problem_fingerprint(problem: Problem) -> str:
-    """A checksum of the data and settings."""
-    return digest(
-        problem.countries,
-        dataclasses.asdict(problem.settings),
-        describe(problem.simulator, len(problem.countries), problem.settings.stages),
-        list(problem.covariates),
-        *problem.covariates.values(),
-        *problem.targets,
-        problem.labor,
-        problem.distances,
-        problem.weights,
-        as_array(problem.distribution),
-    )

@@ -2,16 +2,15 @@
 
 import dataclasses
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from estimation.fitting import converged_fit, fit_problem, pack, try_fit, unpack, with_errors
-from estimation.inference.bootstrap import fingerprint
 from estimation.jobs import Outputs, run_jobs
 from estimation.results import frames
+from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel
 from estimation.search.minimise import TOLERANCES
@@ -100,12 +99,8 @@ class Multistart(Result):
             found |= {"best": fit} if fingerprint(fitted_model(fit)) == settings["fit"] else {}
         return cls._from_fields(**found)
 
-    def save(self, folder: PathLike, *, force: bool = False) -> Path:
-        """Write the result in ``folder``, and a lower minimum, if there is one, as the run ``best`` in it."""
-        path = super().save(folder, force=force)
-        if self._improved:
-            self.best.save(path / "best", force=force)
-        return path
+    def _subfolders(self) -> dict[str, Result]:
+        return {"best": self.best} if self._improved else {}
 
 
 def multistart(

@@ -1,8 +1,6 @@
 """A run folder: ``run.json`` and ``fit.npz`` hold the fit whole, and the CSV files are there to be read."""
 
 import dataclasses
-import itertools
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,6 @@ from estimation.problem.problem import Problem, Settings
 from estimation.problem.targets import Targets
 from estimation.results import frames
 from estimation.results.model import FittedModel, Solution, Sources
-from multistage.core.storage import (
-    read_record,
-)
 from multistage.sourcing.distribution import as_array, from_array
 from multistage.sourcing.simulators import describe, restore
 
@@ -88,16 +83,3 @@ def from_files(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedM
 
 def _key(name: str) -> str:
     return "input_notes" if name == "notes" else name
-
-
-def set_aside_derived(path: Path) -> None:
-    """A sweep or a report of the earlier run must not pass for one of the new run, nor be lost."""
-    stale = set()
-    for file in path.glob("*.json"):
-        if (record := read_record(file)).get("derived") is True and "format_version" in record:
-            stale |= {file.name, *record.get("files", ())}
-    if files := [file for file in path.iterdir() if file.name in stale]:
-        aside = next(place for n in itertools.count(1) if not (place := path / f"superseded-{n}").exists())
-        aside.mkdir()
-        for file in files:
-            file.rename(aside / file.name)

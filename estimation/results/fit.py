@@ -9,7 +9,8 @@ import pandas as pd
 
 from estimation.covariance.standard_errors import sensitivity
 from estimation.results import frames
-from estimation.results.files import TABLES, from_files, set_aside_derived, to_files
+from estimation.results.checksums import economy_fingerprint, fingerprint
+from estimation.results.files import TABLES, from_files, to_files
 from estimation.results.model import FittedModel
 from estimation.results.summary import fit_notes, summarise
 from multistage.core.errors import ConvergenceError, InputError
@@ -139,15 +140,17 @@ class Fit(Result):
         """What was assumed, left out or held on a bound."""
         return fit_notes(self._model)
 
-    def save(self, folder: PathLike, *, force: bool = False) -> Path:
-        """Write the run in ``folder``, and return it. An earlier run is replaced only with ``force``."""
-        earlier = read_record(Path(folder).expanduser() / "run.json")
-        if force and earlier.get("converged") and not self.converged:
+    def _check_folder(self, folder: Path) -> None:
+        if not self.converged and read_record(folder / "run.json").get("converged"):
             raise InputError(f"{folder} holds a converged run, which an unfinished one does not replace.")
-        path = super().save(folder, force=force)
-        if earlier:
-            set_aside_derived(path)
-        return path
+
+    def _displaces(self, record: dict[str, Any], replacing: bool) -> bool:
+        if record.get("derived") is not True or replacing:
+            return record.get("derived") is True
+        if record.get("fit"):
+            return record["fit"] != fingerprint(self._model)
+        economy = record.get("settings", record).get("economy_sha256")
+        return bool(economy) and not (self.converged and economy == economy_fingerprint(self.economy))
 
     @classmethod
     def load(cls, folder: PathLike, *, allow_unconverged: bool = False) -> Self:

@@ -10,8 +10,9 @@ import jax
 import numpy as np
 
 from estimation.covariance.uncertainty import Z_95
-from estimation.inference.bootstrap import fingerprint, replicate
+from estimation.inference.bootstrap import replicate
 from estimation.jobs import run_jobs
+from estimation.results.checksums import fingerprint
 from estimation.results.fit import fitted_model
 from estimation.results.model import FittedModel
 from experiments.johnson_moxnes.source import FittedEconomy

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from estimation.fitting import try_fit
-from estimation.inference.bootstrap import problem_fingerprint
 from estimation.jobs import Outputs, digest, run_jobs
 from estimation.options import CLUSTERS
 from estimation.problem.problem import Problem
 from estimation.results import frames
+from estimation.results.checksums import fingerprint, problem_fingerprint
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel, Sources
 from experiments.johnson_moxnes.known_economies import exact, noisy, random_world
@@ -162,6 +162,7 @@ def recover(
     size, depth = len(problem.countries), problem.settings.stages
     settings = identity | {
         "derived": fit is not None,
+        "fit": fit and fingerprint(fitted_model(fit)),
         "world": "a random world" if fit is None else f"the fit to {sources.table}",
         "countries": size,
         "stages": depth,

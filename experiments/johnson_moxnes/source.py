@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation.jobs import digest
+from estimation.results.checksums import economy_fingerprint
 from estimation.results.fit import Fit, load
 from multistage.core.errors import InputError
 from multistage.core.runtime import AnyArray
-from multistage.models.johnson_moxnes.economy import Economy, primitives
+from multistage.models.johnson_moxnes.economy import Economy
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.sourcing.simulators import as_simulator, describe
 
@@ -24,11 +24,10 @@ class FittedEconomy(NamedTuple):
 
     @property
     def record(self) -> dict[str, Any]:
-        """What a result keeps of its economy. The checksum is of rounded values, spared the last bits."""
+        """What a result keeps of its economy."""
         economy = self.economy
         simulator = describe(as_simulator(economy.simulator), len(economy.countries), economy.stages)
-        arrays = [np.asarray(array, np.float32) for array in primitives(economy)]
-        checksum = digest(simulator, repr(economy.distribution), *arrays)
+        checksum = economy_fingerprint(economy)
         about = {"countries": list(economy.countries), "simulator": simulator}
         return {"economy_sha256": checksum, **about, "credits": list(economy.credits)}
 

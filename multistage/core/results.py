@@ -14,7 +14,16 @@ import pandas as pd
 
 from multistage.core.errors import InputError
 from multistage.core.packing import Arrays, fields_of, pack, storable, unpack
-from multistage.core.storage import PathLike, Saved, encode, read_json, read_record, save_files
+from multistage.core.storage import (
+    PathLike,
+    Saved,
+    check_destination,
+    encode,
+    make_room,
+    read_json,
+    save_files,
+)
+from multistage.core.transaction import held
 
 Progress = Callable[[str], None]  # takes a line of text on how the work is going
 
@@ -115,7 +124,7 @@ class Result(Printable):
     notes: Any = _NoTexts()  # what was assumed, changed or left out
 
     def __init_subclass__(cls) -> None:
-        storable(cls)
+        _KINDS[getattr(storable(cls), "_kind", "")] = cls
 
     def _files(self) -> dict[str, Any]:
         """Contents by file name, as ``storage.encode`` takes them."""
@@ -158,6 +167,17 @@ class Result(Printable):
                 )
             return object.__getattribute__(self, name)
 
+    def _subfolders(self) -> dict[str, "Result"]:
+        """Results that are saved with this one, by the name of their subfolder."""
+        return {}
+
+    def _displaces(self, record: dict[str, Any], replacing: bool) -> bool:
+        """Whether the result with that record cannot stand beside this one, as it would be misread."""
+        return False
+
+    def _check_folder(self, folder: Path) -> None:
+        """Refuse a folder that this result must not go to, even by force."""
+
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the result in ``folder``, and return it. Only ``force`` replaces an earlier result."""
         return save_result(self, folder, force)
@@ -165,39 +185,91 @@ class Result(Printable):
     @classmethod
     def load(cls, folder: PathLike) -> Self:
         """Open the result that ``save`` or the command line wrote in ``folder``."""
-        path, name = Path(folder).expanduser(), f"{cls._kind}.json"
-        path = path.parent if path.name == name else path
-        saved = Saved(path, read_json(path / name, cls._format_version))
-        try:
-            if saved.record["format_version"] < cls._format_version:
-                return cls._upgrade(saved)
-            archive = cls._archive.format(kind=cls._kind)
-            return cls._unpack(saved.record, saved.arrays(archive, cls._checksum_key))
-        except InputError:
-            raise
-        except (OSError, KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"The {cls._kind.replace('_', ' ')} in {path} is damaged ({error!r}). Restore it, or run "
-                "it again."
-            ) from None
+        path = Path(folder).expanduser()
+        return cls._open(path.parent if path.name == f"{cls._kind}.json" else path)
+
+    @classmethod
+    def _open(cls, folder: Path) -> Self:
+        with held(folder):
+            saved = Saved(folder, read_json(folder / f"{cls._kind}.json", cls._format_version))
+            try:
+                if saved.record["format_version"] < cls._format_version:
+                    return cls._upgrade(saved)
+                archive = cls._archive.format(kind=cls._kind)
+                return cls._unpack(saved.record, saved.arrays(archive, cls._checksum_key))
+            except InputError:
+                raise
+            except (OSError, LookupError, TypeError, ValueError) as error:
+                raise InputError(
+                    f"The {cls._kind.replace('_', ' ')} in {folder} is damaged ({error!r}). Restore it, or "
+                    "run it again."
+                ) from None
+
+
+_KINDS: dict[str, type[Result]] = {}
 
 
 def save_result(
     result: Result, folder: PathLike, force: bool, extra: Mapping[str, Any] | None = None
 ) -> Path:
     """Save ``result`` together with ``extra`` files, such as figures."""
+    return save_results([(result, extra or {})], folder, force)
+
+
+def save_results(results: Sequence[tuple[Result, Mapping[str, Any]]], folder: PathLike, force: bool) -> Path:
+    """Save several results, each with its extra files, all at once or not at all."""
+    path = Path(folder).expanduser()
+    with held(path):
+        files, removed = _changes(results, path, force)
+        return save_files(path, files, True, removed)
+
+
+def _changes(
+    results: Sequence[tuple[Result, Mapping[str, Any]]], folder: Path, force: bool
+) -> tuple[dict[str, Any], set[str]]:
+    """The files to write and to remove, by their paths within ``folder``."""
+    files = {name: content for result, extra in results for name, content in _contents(result, extra).items()}
+    check_destination(folder, files, force)
+    replacing, subfolders = {}, {}
+    for result, _ in results:
+        result._check_folder(folder)
+        _check_run(result._kind, files[f"{result._kind}.json"], folder)
+        replacing[result._kind] = (folder / f"{result._kind}.json").exists()
+        subfolders |= result._subfolders()
+    moved, removed = make_room(
+        folder,
+        {*files, *subfolders},
+        lambda record: any(result._displaces(record, replacing[result._kind]) for result, _ in results),
+    )
+    for place, result in subfolders.items():
+        written, gone = _changes([(result, {})], folder / place, force)
+        files |= {f"{place}/{name}": content for name, content in written.items()}
+        removed |= {f"{place}/{name}" for name in gone}
+    return moved | files, removed
+
+
+def _contents(result: Result, extra: Mapping[str, Any]) -> dict[str, Any]:
     own, arrays = result._pack()
-    packed, name = encode(".npz", arrays), f"{result._kind}.json"
-    files = {**result._files(), result._archive.format(kind=result._kind): packed, **(extra or {})}
+    packed = encode(".npz", arrays)
+    files = {**result._files(), result._archive.format(kind=result._kind): packed, **extra}
     record = {"format_version": result._format_version, "versions": versions()}
     record |= {"warnings": result.warnings, "notes": result.notes, **own}
-    record |= {result._checksum_key: hashlib.sha256(packed).hexdigest(), "files": list(files)}
-    earlier = read_record(Path(folder).expanduser() / name).get("files", ())
-    path = save_files(folder, {**files, name: record}, force)
-    for file in path.iterdir():  # parts of the result that was replaced must not pass for parts of this one
-        if file.name in earlier and file.name not in (*files, name) and file.is_file():
-            file.unlink()
-    return path
+    record |= {result._checksum_key: hashlib.sha256(packed).hexdigest()}
+    record |= {"files": list(files), "folders": list(result._subfolders())}
+    return files | {f"{result._kind}.json": record}
+
+
+def _check_run(kind: str, record: dict[str, Any], folder: Path) -> None:
+    """A result of one run must not pass for a result of another."""
+    try:
+        run = _KINDS["run"]._open(folder) if record.get("derived") and "run" in _KINDS else None
+    except InputError:  # there is none
+        return
+    if run is not None and run._displaces(record, False):
+        raise InputError(
+            f"This {kind.replace('_', ' ')} was not computed from the run that is now in {folder}, which may "
+            "have been replaced meanwhile. Save it in another folder (--out)."
+        )
 
 
 def long_frame(axes: Mapping[str, Iterable[Any]], columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -4,12 +4,12 @@ import contextlib
 import dataclasses
 import hashlib
 import io
+import itertools
 import json
 import math
 import os
-import shutil
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,57 +18,105 @@ import pandas as pd
 
 from multistage.core.errors import InputError, listing
 from multistage.core.packing import TEXT
+from multistage.core.transaction import commit, held, is_within
 
 PathLike = str | os.PathLike[str]
 
 
 def check_destination(folder: PathLike, names: Iterable[str], force: bool) -> None:
     """Refuse, before any work is done, a folder that cannot take these files."""
-    path = Path(folder).expanduser()
-    nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
-    if not nearest.is_dir():
-        raise InputError(f"Cannot write in {path}: {nearest} is a file. Choose another folder (--out).")
-    if not force and (taken := [name for name in names if (path / name).exists()]):
-        raise InputError(
-            f"{path} already holds {listing(taken)}. Choose another folder (--out), or replace the "
-            "earlier result (--force; force=True in Python)."
-        )
+    path, names = Path(folder).expanduser(), list(names)
+    with _writing(path):
+        for parent in {path, *((path / name).parent for name in names)}:
+            nearest = next(place for place in (parent, *parent.absolute().parents) if place.exists())
+            if not nearest.is_dir():
+                raise InputError(
+                    f"Cannot write in {path}: {nearest} is a file. Choose another folder (--out)."
+                )
+            tempfile.TemporaryFile(dir=nearest).close()  # permissions alone do not tell, on a network drive
+        if not force and (taken := [name for name in names if (path / name).exists()]):
+            raise InputError(
+                f"{path} already holds {listing(taken)}. Choose another folder (--out), or replace the "
+                "earlier result (--force; force=True in Python)."
+            )
 
 
-def save_files(folder: PathLike, files: Mapping[str, Any], force: bool = False) -> Path:
+def save_files(
+    folder: PathLike, files: Mapping[str, Any], force: bool = False, removed: Iterable[str] = ()
+) -> Path:
     """Write ``files`` in ``folder``, each in the format of its suffix, and return the folder.
 
-    Everything is written to a hidden folder first. A new folder then appears whole, by one rename. In an
-    existing one each file is swapped in, in order, and other files are left alone.
+    They appear, and those in ``removed`` go, all at once or not at all. Other files are left alone.
     """
     path = Path(folder).expanduser()
-    check_destination(path, files, force)
     contents = {name: encode(name, content) for name, content in files.items()}
-    existing = path.is_dir()
-    with _staging(path if existing else path.parent, path) as staging:
-        for name, content in contents.items():
-            with (staging / name).open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        if existing:
-            for name in contents:
-                os.replace(staging / name, path / name)
-        else:
-            staging.rename(path)
+    with _writing(path):
+        check_destination(path, files, force)
+        if blocked := [name for name in files if (path / name).is_dir() or not is_within(path, name)]:
+            raise InputError(
+                f"Cannot write in {path}: a folder or a link is in the way of {listing(blocked)}. Move it, or "
+                "choose another folder (--out)."
+            )
+        commit(path, contents, removed)
     return path
 
 
 @contextlib.contextmanager
-def _staging(parent: Path, target: Path) -> Iterator[Path]:
-    staging = parent / f".writing-{uuid.uuid4().hex}"
+def _writing(path: Path) -> Iterator[None]:
     try:
-        staging.mkdir(parents=True)
-        yield staging
+        with held(path):
+            yield
     except OSError as error:
-        raise InputError(f"Cannot write in {target}: {error.strerror}. Choose another folder.") from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        raise InputError(
+            f"Cannot write in {path}: {error.strerror}. Choose another folder (--out)."
+        ) from None
+
+
+def make_room(
+    folder: Path, names: set[str], displaces: Callable[[dict[str, Any]], bool]
+) -> tuple[dict[str, bytes], set[str]]:
+    """The files to write and to remove so that results, with these files and subfolders, can be saved.
+
+    The files of an earlier result of the same kind go. Nothing else is lost: a file of the user's that is in
+    the way, the whole of another result that is, and any whose record the new ones ``displaces``, move to a
+    new subfolder ``superseded-N``.
+    """
+    earlier, aside = set(), set()
+    for file in folder.glob("*.json"):
+        if "format_version" in (record := read_record(file)):
+            parts = _parts(file, record)
+            if file.name in names:
+                earlier |= parts
+            elif parts & names or displaces(record):
+                aside |= parts
+    aside |= {name for name in names - earlier if (folder / name).is_file()}
+    aside |= {name for name in earlier - names if (folder / name).is_dir()}  # users save more in those
+    files = [
+        file for name in aside for file in (folder / name, *(folder / name).rglob("*")) if file.is_file()
+    ]
+    moved = {name: file for file in files if is_within(folder, name := file.relative_to(folder).as_posix())}
+    place = next(name for n in itertools.count(1) if not (folder / (name := f"superseded-{n}")).exists())
+    removed = {*moved, *(name for name in earlier if (folder / name).is_file())}
+    return {f"{place}/{name}": file.read_bytes() for name, file in moved.items()}, removed
+
+
+# The files and subfolders that records of format 1 may not list.
+_UNLISTED = {
+    "run.json": ("fit.npz", "parameters.csv", "shares.csv", "technology.csv", "trade_costs.csv"),
+    "multistart.json": ("best",),
+    "comparison.json": ("*-stages-[1-4]",),
+}
+
+
+def _parts(file: Path, record: Mapping[str, Any]) -> set[str]:
+    listed = [
+        name for key in ("files", "folders") if isinstance(record.get(key), list) for name in record[key]
+    ]
+    if "folders" not in record:
+        listed += [
+            part.name for pattern in _UNLISTED.get(file.name, ()) for part in file.parent.glob(pattern)
+        ]
+    return {file.name, *(name for name in listed if is_within(file.parent, name))}
 
 
 def encode(name: str, content: Any) -> bytes:
@@ -95,7 +143,7 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give the folder of a saved {path.stem}."
         ) from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError):
         raise InputError(f"{path} is damaged, or is not multistage's. Restore it, or run again.") from None
     if version > newest:
         raise InputError(f"{path} has format version {version}, newer than {newest}. Upgrade multistage.")

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import estimation
 import multistage
-from estimation.inference.bootstrap import cluster_weights, fingerprint, replicate
+from estimation.inference.bootstrap import cluster_weights, replicate
+from estimation.results.checksums import fingerprint
 from estimation.results.fit import fitted_model
 from multistage import ConvergenceError, InputError
 from tests.estimation.twins import one_stage_fit
