@@ -14,7 +14,7 @@ import pandas as pd
 from estimation.covariance.sandwich import clusters
 from estimation.estimator import build_problem
 from estimation.fitting import pack, try_fit, unpack
-from estimation.jobs import Outputs, run_jobs
+from estimation.jobs import Outputs, run_jobs, with_device
 from estimation.options import SHARED, Options
 from estimation.problem.problem import Problem
 from estimation.problem.targets import FLOWS
@@ -102,11 +102,13 @@ class Comparison(Result):
         return {runs[key]: fit for key, fit in self.fits.items()}
 
 
+@with_device
 def compare(
     tables: Table | Sequence[Table] | Mapping[Any, Table] | None = None,
     *,
     stages: int | Sequence[int] | None = None,
     years: Sequence[int] | None = None,
+    device: str = "auto",
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
@@ -118,10 +120,11 @@ def compare(
         tables: World tables or their files, or a mapping from labels to them; by default the example.
         stages: By default one to four on a single table, and two on several.
         years: One for each table, to take from the labour file.
+        device: Where each job computes: ``"auto"``, ``"cpu"``, ``"gpu"`` or ``"all"``.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
         progress: Called with a line of text after each job.
-        options: Those of ``estimate``, apart from ``device``.
+        options: Those of ``estimate``.
 
     Raises:
         ConvergenceError: If any search did not converge. Its ``result`` is the comparison, with the others.
@@ -153,7 +156,13 @@ def compare(
     jobs = {names[key]: job for key, job in problems.items()}
     identity = {"task": "compare"}
     done = run_jobs(
-        _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
+        _job,
+        jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        identity=identity,
+        progress=progress,
+        device=device,
     )
     fits = {
         key: Fit(x) for key in problems if (x := unpack(*problems[key], done[names[key]])) and x.converged

@@ -1,26 +1,59 @@
 """Independent jobs, here or on any executor, saved as they finish so that a long run can resume."""
 
 import concurrent.futures
+import dataclasses
+import functools
 import hashlib
 import json
+import os
 import sys
-import zipfile
-import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from multistage.core.errors import InputError, listing
+from multistage.core.errors import InputError, choose, listing
 from multistage.core.results import Progress, versions
-from multistage.core.storage import PathLike, encode, read_json, save_files
+from multistage.core.runtime import on_device
+from multistage.core.storage import PathLike, check_destination, encode, read_json, read_record, save_files
 
 FORMAT_VERSION = 1
 _RECORD = "checkpoint.json"
 
 Outputs = dict[str, np.ndarray]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclasses.dataclass
+class WatchedCheckpoint(os.PathLike[str]):
+    """A checkpoint's folder, for an owner who means to delete it. ``run_jobs`` fills in the rest."""
+
+    folder: Path
+    accepted: bool = False  # it is this run's
+    longer: Callable[[], bool] = bool  # whether a run of more jobs uses it too
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.folder)
+
+
+def with_device(function: Callable[P, T]) -> Callable[P, T]:
+    """Do a function's own part of the work on its ``device``, unless that is a GPU of its ``executor``."""
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        device = choose("device", str(kwargs.get("device", "auto")), ["auto", "cpu", "gpu", "all"])
+        with on_device(device if kwargs.get("executor") is None or device == "cpu" else "auto"):
+            return function(*args, **kwargs)
+
+    return call
+
+
+def share_gpu() -> None:
+    """Have this process take GPU memory as it needs it. By default JAX takes 75% when it starts."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def run_jobs(
@@ -31,6 +64,7 @@ def run_jobs(
     checkpoint: PathLike | None = None,
     identity: Mapping[str, Any],
     progress: Progress | None = None,
+    device: str = "auto",
 ) -> dict[str, Outputs]:
     """Call ``function(*arguments)`` for each job, and return its arrays by name, in the order of ``jobs``.
 
@@ -42,12 +76,15 @@ def run_jobs(
         checkpoint: A folder that takes each result at once. Jobs that it already holds are not run again.
         identity: JSON values that say which run this is. A checkpoint of another run is refused.
         progress: Called with a line of text at the start and after each job.
+        device: Where each job computes, in whichever process runs it.
 
     The first error of a job is raised here. Jobs that have not started are then cancelled.
     """
     _check(executor)
-    store = None if checkpoint is None else _Checkpoint(checkpoint, identity)
+    store = None if checkpoint is None else _Checkpoint(checkpoint, identity, jobs)
     done = {name: found for name in jobs if store and (found := store.read(name)) is not None}
+    if store:
+        store.expect(len(jobs), len(jobs) - len(done))
 
     def report() -> None:
         if progress:
@@ -63,11 +100,12 @@ def run_jobs(
     futures: dict[concurrent.futures.Future[Mapping[str, Any]], str] = {}
     try:
         for name in waiting:
+            job = functools.partial(_run, os.getpid(), device, function, *jobs[name])
             if executor is None:
-                keep(name, function(*jobs[name]))
+                keep(name, job())
                 report()
             else:
-                futures[executor.submit(function, *jobs[name])] = name
+                futures[_submit(executor, job)] = name
         for future in concurrent.futures.as_completed(futures):
             keep(futures[future], future.result())
             report()
@@ -78,6 +116,28 @@ def run_jobs(
             if name not in done and future.done() and not future.cancelled() and not future.exception():
                 keep(name, future.result())
     return {name: done[name] for name in jobs}
+
+
+def _run(sender: int, device: str, function: Callable[..., T], *arguments: Any) -> T:
+    if os.getpid() != sender:
+        share_gpu()
+    with on_device(device):
+        return function(*arguments)
+
+
+def _submit(executor: Executor, job: Callable[[], T]) -> concurrent.futures.Future[T]:
+    if not type(executor).__module__.startswith("distributed."):
+        return executor.submit(job)
+    import cloudpickle
+
+    # Dask's scheduler unpickles what it is sent. It would need this package, and stall while importing JAX.
+    # A local function travels as code, and the job stays in bytes until a worker's own thread opens it.
+    def multistage_job(pickled: bytes) -> Any:
+        import pickle
+
+        return pickle.loads(pickled)()
+
+    return executor.submit(multistage_job, cloudpickle.dumps(job))
 
 
 def digest(*parts: Any) -> str:
@@ -111,15 +171,19 @@ def _check(executor: Executor | None) -> None:
 class _Checkpoint:
     """A folder with a record of the run's identity, and one ``.npz`` file for each finished job."""
 
-    def __init__(self, folder: PathLike, identity: Mapping[str, Any]) -> None:
-        self.path = Path(folder).expanduser()
-        self.identity = _as_json(identity)
-        if not (self.path / _RECORD).exists():
-            record = {"format_version": FORMAT_VERSION, "identity": self.identity, "versions": versions()}
-            save_files(self.path, {_RECORD: record})
-        stored = read_json(self.path / _RECORD, FORMAT_VERSION).get("identity")
-        if stored != self.identity:
-            theirs = stored if isinstance(stored, dict) else {}
+    def __init__(self, folder: PathLike, identity: Mapping[str, Any], jobs: Iterable[str]) -> None:
+        self.path, self.identity = Path(folder).expanduser(), _as_json(identity)
+        self.watched = folder if isinstance(folder, WatchedCheckpoint) else WatchedCheckpoint(self.path)
+        # A record that is missing or damaged is written anew: each job's file name holds the identity too.
+        self.record = read_record(self.path / _RECORD)
+        if isinstance(self.record.get("format_version"), int):
+            read_json(self.path / _RECORD, FORMAT_VERSION)
+        theirs = self.record.get("identity")
+        if (
+            isinstance(theirs, dict)
+            and theirs != self.identity
+            and not any((self.path / self._name(job)).exists() for job in jobs)
+        ):
             changed = [
                 key for key in {**self.identity, **theirs} if theirs.get(key) != self.identity.get(key)
             ]
@@ -127,6 +191,24 @@ class _Checkpoint:
                 f"The checkpoint {self.path} belongs to another run, which differs in {listing(changed)}. "
                 "Resume with that run's data and settings, choose another folder, or delete this one."
             )
+
+    def expect(self, jobs: int, waiting: int) -> None:
+        """Note the size of this run, and refuse a folder that cannot take its jobs before any is run."""
+        record = {
+            "format_version": FORMAT_VERSION,
+            "identity": self.identity,
+            "jobs": max(jobs, self._most()),
+        }
+        if waiting:
+            check_destination(self.path, (), True)
+            if any(self.record.get(key) != value for key, value in record.items()):
+                save_files(self.path, {_RECORD: {"versions": versions()} | record}, force=True)
+        self.watched.accepted, self.watched.longer = True, lambda: self._most() > jobs
+
+    def _most(self) -> int:
+        """The size of the largest run that has used the folder."""
+        stated = read_record(self.path / _RECORD).get("jobs")
+        return max(stated if isinstance(stated, int) else 0, len(list(self.path.glob("job-*.npz"))))
 
     def _name(self, job: str) -> str:
         # A job's name may be any text. With the identity in it, a stray file cannot pass for this run's.
@@ -140,7 +222,7 @@ class _Checkpoint:
                 np.load(file, allow_pickle=False) as stored,
             ):
                 return dict(stored)
-        except (OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error):
+        except Exception:  # a damaged archive can fail in a dozen ways
             return None
 
     def write(self, job: str, outputs: Outputs) -> None:

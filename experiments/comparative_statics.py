@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 import experiments
-from multistage.core.checks import numbers
+from multistage.core.checks import numbers, whole
 from multistage.core.errors import InputError
 from multistage.core.packing import unpack
 from multistage.core.results import Result
@@ -60,4 +60,5 @@ def checked_scales(scales: Any) -> np.ndarray:
     factors = np.atleast_1d(numbers("scales", DEFAULT_SCALES if scales is None else scales, above=0))
     if factors.ndim != 1 or not factors.size:
         raise InputError("scales must be a list of positive numbers, such as [0.75, 1, 1.3].")
+    whole("scales", factors.size, 1)
     return factors

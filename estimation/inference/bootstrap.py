@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.fitting import try_fit, with_errors
-from estimation.jobs import Outputs, run_jobs
+from estimation.jobs import Outputs, run_jobs, with_device
 from estimation.results import frames
 from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
@@ -89,11 +89,13 @@ class Bootstrap(Result):
         return cls._from_fields(**tables, failed=saved.record["failed"], _settings=settings)
 
 
+@with_device
 def bootstrap(
     fit: Fit,
     replications: int = 200,
     *,
     seed: int = 0,
+    device: str = "auto",
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
@@ -104,6 +106,7 @@ def bootstrap(
         fit: Its clusters get the weights; country pairs do, if it has no standard errors.
         replications: How many times to estimate.
         seed: Fixes the weights and the draws.
+        device: Where each job computes: ``"auto"``, ``"cpu"``, ``"gpu"`` or ``"all"``.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
         progress: Called with a line of text after each job.
@@ -121,6 +124,7 @@ def bootstrap(
         checkpoint=checkpoint,
         identity={"task": "bootstrap", "fit": fingerprint(model), "seed": seed},
         progress=progress,
+        device=device,
     )
     kept = {int(number): found["values"] for number, found in done.items() if found}
     if len(kept) < 0.9 * count:

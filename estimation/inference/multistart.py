@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.fitting import converged_fit, fit_problem, pack, try_fit, unpack, with_errors
-from estimation.jobs import Outputs, run_jobs
+from estimation.jobs import Outputs, run_jobs, with_device
 from estimation.results import frames
 from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
@@ -103,12 +103,14 @@ class Multistart(Result):
         return {"best": self.best} if self._improved else {}
 
 
+@with_device
 def multistart(
     fit: Fit,
     starts: int = 10,
     *,
     spread: float = 1.0,
     seed: int = 0,
+    device: str = "auto",
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
@@ -121,6 +123,7 @@ def multistart(
         spread: The standard deviation of the starts about the estimate: in log technology, and in log
             costs times the Fréchet shape.
         seed: Fixes the starts.
+        device: Where each job computes: ``"auto"``, ``"cpu"``, ``"gpu"`` or ``"all"``.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
         progress: Called with a line of text after each job.
@@ -134,7 +137,13 @@ def multistart(
     identity = {"task": "multistart", "fit": fingerprint(model), "spread": spread, "seed": seed}
     jobs = {str(number): (model, number, seed, spread) for number in range(count)}
     done = run_jobs(
-        _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
+        _job,
+        jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        identity=identity,
+        progress=progress,
+        device=device,
     )
     ends = [unpack(model.problem, model.sources, packed) for packed in done.values()]
     table = pd.DataFrame([_row(model, errors, end) for end in ends]).rename_axis("start")

@@ -1,5 +1,6 @@
 """The command line. Each command is a module here, and imports the numerical packages only when it runs."""
 
+import contextlib
 import gc
 import importlib
 import os
@@ -11,7 +12,8 @@ from typing import Any
 import platformdirs
 import typer
 
-from multistage.core.errors import ConvergenceError, InputError, MultistageWarning
+from experiments.cli import common
+from multistage.core.errors import ConvergenceError, InputError, MultistageWarning, NotSavedError
 
 app = typer.Typer(
     help="Estimate and simulate multistage trade models on world input-output tables.\n\n"
@@ -65,6 +67,12 @@ def invoke(arguments: list[str]) -> int:
         return int(done.code or 0)
     except (InputError, ConvergenceError) as error:
         print(f"Error: {error}", file=sys.stderr)
+        if isinstance(error, NotSavedError):  # the work is done, and may have taken hours
+            with contextlib.suppress(InputError):
+                print(
+                    f"The result is saved in {error.save_in(common.folder_for(None))} instead.",
+                    file=sys.stderr,
+                )
         return 2 if isinstance(error, InputError) else 3
     return 0
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import common
-from multistage.core.errors import InputError
+from multistage.core.errors import ConvergenceError, InputError, NotSavedError
 
 Scheduler = Annotated[
     str | None,
@@ -26,29 +26,31 @@ def long_run(
 ) -> Iterator[dict[str, Any]]:
     """Yields ``executor``, ``checkpoint`` and ``progress``, as keywords for the command's Python twin.
 
-    Save the result inside the block: the checkpoint is deleted when the block ends without an error.
+    Save the result inside the block: the checkpoint is deleted when the block ends without an error,
+    unless a run of more jobs has used it.
     ``options`` are those that decide each job's numbers, so not the count of replications. ``out`` is
     the folder that the result goes to, or ``None`` for a new one under ``runs/``.
     """
-    checkpoint = checkpoint_for(command, options, out)
+    from estimation.jobs import WatchedCheckpoint
+
+    folder = checkpoint_for(command, options, out)
+    checkpoint = WatchedCheckpoint(folder)
     try:
         with executor_for(scheduler) as executor, common.status("Starting") as show:
-            yield {
-                "executor": executor,
-                "checkpoint": checkpoint,
-                "progress": show,
-            }
-    except BaseException:
-        if finished := len(list(checkpoint.glob("job-*.npz"))):
-            print(
-                f"{finished} finished job{'s are' if finished > 1 else ' is'} kept in {checkpoint}. "
-                "The same command resumes from there.",
-                file=sys.stderr,
-            )
-        else:
-            shutil.rmtree(checkpoint, ignore_errors=True)
+            yield {"executor": executor, "checkpoint": checkpoint, "progress": show}
+    except BaseException as error:
+        if finished := len(list(folder.glob("job-*.npz"))):
+            resumes = not isinstance(error, ConvergenceError | NotSavedError)
+            if checkpoint.accepted:
+                kept = f"{finished} finished job{'s are' if finished > 1 else ' is'} kept in {folder}."
+                print(kept + " The same command resumes from there." * resumes, file=sys.stderr)
+        elif checkpoint.accepted and not checkpoint.longer():
+            shutil.rmtree(folder, ignore_errors=True)
         raise
-    shutil.rmtree(checkpoint, ignore_errors=True)
+    if checkpoint.longer():
+        print(f"The jobs in {folder} are kept for the longer run that they belong to.", file=sys.stderr)
+    else:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def checkpoint_for(command: str, options: Mapping[str, Any], out: Path | None) -> Path:
@@ -86,6 +88,9 @@ def executor_for(scheduler: str | None) -> Iterator[Executor | None]:
         raise InputError(
             "--scheduler needs Dask. Install this package with its dask extra: pip install '.[dask]'."
         ) from None
+    from estimation.jobs import share_gpu
+
+    share_gpu()  # with any worker on this machine
     try:
         client = distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -102,6 +107,11 @@ def executor_for(scheduler: str | None) -> Iterator[Executor | None]:
             raise InputError(
                 "Several Dask workers died while running the same job. Give each worker more memory or "
                 "time; their logs say which ran out."
+            ) from None
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"A Dask worker lacks the module {error.name}. Install this version of multistage where the "
+                "workers run."
             ) from None
         except CancelledError:
             raise InputError(f"The Dask scheduler at {scheduler} stopped. Start it again.") from None

@@ -12,6 +12,7 @@ def bootstrap(
     replications: Annotated[int, typer.Option(help="How many times to estimate again.")] = 200,
     seed: Annotated[int, typer.Option(help="Fixes the weights and the draws.")] = 0,
     scheduler: _jobs.Scheduler = None,
+    device: common.Device = "auto",
     out: common.OutOfRun = None,
     force: common.Force = False,
 ) -> None:
@@ -26,7 +27,7 @@ def bootstrap(
     fit, folder = estimation.load(run), out or run_folder(run)
     common.check_out(folder, FILES, force)
     with _jobs.long_run("bootstrap", {"run": run, "seed": seed}, folder, scheduler) as jobs:
-        result = estimation.bootstrap(fit, replications, seed=seed, **jobs)
+        result = estimation.bootstrap(fit, replications, seed=seed, device=device, **jobs)
         result.save(folder, force=force)
     common.finish(result, folder)
 

@@ -26,6 +26,7 @@ def compare(
         ),
     ] = None,
     scheduler: _jobs.Scheduler = None,
+    device: common.Device = "auto",
     out: common.Out = None,
     force: common.Force = False,
     **options: Any,
@@ -46,7 +47,7 @@ def compare(
     failure = None
     with _jobs.long_run("compare", {"tables": files, **options}, out, scheduler) as jobs:
         try:
-            result = estimation.compare(files or None, **options, **jobs)
+            result = estimation.compare(files or None, **options, device=device, **jobs)
         except ConvergenceError as error:
             result, failure = error.result, error
         folder = result.save(common.folder_for(out), force=force)

@@ -75,7 +75,7 @@ def fragmentation(
 
     with common.status("Solving") as show:
         import experiments
-        from multistage.core.results import save_result
+        from multistage.core.results import save_results
 
         results: list[Any] = [
             experiments.fragmentation(countries, free_trade=free_trade, cost_scale=cost_scale, **shares)
@@ -91,10 +91,7 @@ def fragmentation(
             from experiments.figures.fragmentation_sheets import pictures
 
             drawn = [as_files(pictures(result), figure_format) for result in results]
-    common.check_out(out, [name for files in drawn for name in files], force)
-    folder = common.folder_for(out)
-    for result, files in zip(results, drawn, strict=True):
-        save_result(result, folder, force, files)
+    folder = save_results(list(zip(results, drawn, strict=True)), common.folder_for(out), force)
     common.finish("\n\n".join(map(str, results)), folder)
 
 

@@ -13,6 +13,7 @@ def multistart(
     spread: Annotated[float, typer.Option(help="How far the starts scatter, in log technology.")] = 1.0,
     seed: Annotated[int, typer.Option(help="Fixes the starts.")] = 0,
     scheduler: _jobs.Scheduler = None,
+    device: common.Device = "auto",
     out: common.OutOfRun = None,
     force: common.Force = False,
 ) -> None:
@@ -29,7 +30,7 @@ def multistart(
     with _jobs.long_run(
         "multistart", {"run": run, "spread": spread, "seed": seed}, folder, scheduler
     ) as jobs:
-        result = estimation.multistart(fit, starts, spread=spread, seed=seed, **jobs)
+        result = estimation.multistart(fit, starts, spread=spread, seed=seed, device=device, **jobs)
         result.save(folder, force=force)
     common.finish(result, folder)
 

@@ -27,6 +27,7 @@ def recover(
     ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the world, the errors and the draws.")] = 0,
     scheduler: _jobs.Scheduler = None,
+    device: common.Device = "auto",
     out: Annotated[
         Path | None, typer.Option(help="The folder to write in. Default: RUN, or a new one under runs/.")
     ] = None,
@@ -45,7 +46,7 @@ def recover(
     fit, out = (None, out) if run is None else (estimation.load(run), out or run_folder(run))
     common.check_out(out, recovery.FILES, force)
     with _jobs.long_run("recover", {"run": run, **options}, out, scheduler) as jobs:
-        result = recovery.recover(fit, replications, **options, **jobs)
+        result = recovery.recover(fit, replications, **options, device=device, **jobs)
         folder = result.save(common.folder_for(out), force=force)
     common.finish(result, folder)
 

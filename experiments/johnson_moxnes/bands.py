@@ -38,12 +38,13 @@ class Bands:
     executor: Executor | None
     checkpoint: PathLike | None
     progress: Callable[[str], None]
+    device: str = "auto"
 
     @classmethod
     def checked(
         cls, method: str | None, fitted: FittedEconomy, replications: int, seed: int, *running: Any
     ) -> "Bands | None":
-        """``None`` if no bands are wanted. ``running`` holds the last three attributes."""
+        """``None`` if no bands are wanted. ``running`` holds the last four attributes."""
         if method is None:
             return None
         if fitted.fit is None:
@@ -106,6 +107,7 @@ class Bands:
             checkpoint=self.checkpoint,
             identity={"fit": fingerprint(self.fit), "seed": self.seed, **outcome.keywords},
             progress=self.progress,
+            device=self.device,
         )
         draws = [job["outcome"] for job in done.values() if job and np.isfinite(job["outcome"][wanted]).all()]
         if len(draws) < max(2, 0.9 * self.replications):

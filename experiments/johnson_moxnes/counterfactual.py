@@ -50,7 +50,7 @@ def counterfactual(
     plan = read_scenario(scenario)
     year = fitted_model(fitted.fit).sources.year if fitted.fit else None
     shocks, notes = _shocks(fitted.economy, plan, year), plan.notes_on(_labels(fitted.economy, year))
-    banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show)
+    banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show, device)
     with on_device(device):
         show("Solving the two equilibria")
         before, after = _solve(fitted.economy, shocks, balanced, floor)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.fitting import try_fit
-from estimation.jobs import Outputs, digest, run_jobs
+from estimation.jobs import Outputs, digest, run_jobs, with_device
 from estimation.options import CLUSTERS
 from estimation.problem.problem import Problem
 from estimation.results import frames
@@ -101,6 +101,7 @@ class Recovery(Result):
         )
 
 
+@with_device
 def recover(
     fit: Fit | None = None,
     replications: int = 20,
@@ -113,6 +114,7 @@ def recover(
     draws: int | None = None,
     cluster: str | None = None,
     seed: int = 0,
+    device: str = "auto",
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
@@ -130,6 +132,7 @@ def recover(
         draws: Replaces the simulator's number of draws.
         cluster: Of the standard errors: the fit's, or ``"pair"``, by default.
         seed: Fixes the world, the errors and the draws.
+        device: Where each job computes: ``"auto"``, ``"cpu"``, ``"gpu"`` or ``"all"``.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
         checkpoint: A folder that keeps each finished job. Give it again to resume.
         progress: Called with a line of text after each job.
@@ -152,7 +155,13 @@ def recover(
         str(number): (truth.problem, sources, number, seed, noise, correlation) for number in range(count)
     }
     done = run_jobs(
-        _job, jobs, executor=executor, checkpoint=checkpoint, identity=identity, progress=progress
+        _job,
+        jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        identity=identity,
+        progress=progress,
+        device=device,
     )
 
     known = _quantities(truth)[["parameter", "country", "estimate"]].rename(columns={"estimate": "truth"})

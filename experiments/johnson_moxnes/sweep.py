@@ -36,7 +36,7 @@ def sweep(
 ) -> Sweep:
     """Three models at each scale. ``experiments.sweep`` describes the arguments."""
     fitted, show = open_economy(economy), progress or (lambda _: None)
-    banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show)
+    banding = Bands.checked(bands, fitted, replications, seed, executor, checkpoint, show, device)
     with on_device(device):
         show("Solving the baseline")
         baseline = solve_markets(fitted.economy, balanced)

@@ -38,6 +38,11 @@ class Fragmentation(Result):
         violation = self.world.violation.max()
         return {"converged": True, "violation": violation, "settings": self.settings}
 
+    def _displaces(self, record: dict[str, Any], replacing: bool) -> bool:
+        """The command saves a sweep beside this result, so one of another world would pass for its own."""
+        theirs = record["settings"] if "curves.csv" in record.get("files", ()) else {}
+        return replacing and any(theirs.get(key, value) != value for key, value in self.settings.items())
+
     @classmethod
     def _upgrade(cls, saved: Saved) -> Self:
         labels = "country regime trade_regime affiliate"

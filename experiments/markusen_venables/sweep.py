@@ -84,6 +84,7 @@ def fragmentation_sweep(
     steps = np.unique(checks.numbers("scales", _SCALES if scales is None else scales, at_least=0))
     if not steps.size:
         raise InputError("scales is empty. Give at least one, as in [0.5, 1, 2].")
+    checks.whole("scales", steps.size, 1)
     listed = list_countries(countries)
     names, base = listed.frame.country, listed.world(shares, 1)
     notes = [*listed.notes, *frames.idle_note(names, base)]

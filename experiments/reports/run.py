@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, cast
 
 import jinja2
 
+from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
 from experiments.comparative_statics import ComparativeStatics
 from experiments.dispatch import sweep as run_sweep
@@ -32,6 +33,7 @@ class Report(Result):
     html: str
     notes: tuple[str, ...]
     _contents: dict[str, str]
+    _fingerprint: str | None = None
 
     @property
     def complete(self) -> bool:
@@ -47,7 +49,7 @@ class Report(Result):
         return {FILES[0]: self.html}
 
     def _record(self) -> dict[str, Any]:
-        return {"derived": True}
+        return {"derived": True, "fit": self._fingerprint}
 
     @classmethod
     def _upgrade(cls, saved: Saved) -> Self:
@@ -115,7 +117,7 @@ def report(
     count = sum(len(found) for _, found in sections.values())
     contents = {"Table": str(table), "Sections": ", ".join(sections), "Figures": f"{count}, in {FILES[0]}"}
     warn(notes)
-    return Report(html, tuple(notes), contents)
+    return Report(html, tuple(notes), contents, fingerprint(fitted_model(fit)))
 
 
 def _belonging(fitted: FittedEconomy, kind: type[D], given: D | None, folder: Path | None) -> D | None:

@@ -9,6 +9,18 @@ import numpy as np
 
 from multistage.core.errors import InputError, listing
 
+# The most that a count may be, by its name. Each is far beyond what a study needs, and a slip of the finger
+# beyond it would run for years or exhaust memory. docs/reference.md lists them.
+LIMITS = {
+    "replications": 100_000,
+    "starts": 10_000,
+    "blends": 10_000,
+    "scales": 10_000,
+    "countries": 500,
+    "draws": 100_000_000,
+    "max_evaluations": 1_000_000_000,
+}
+
 
 def is_traced(value: object) -> bool:
     """Whether ``value`` is a placeholder inside the caller's ``jax.jit``, ``grad`` or ``vmap``."""
@@ -61,8 +73,10 @@ def _require(name: str, array: np.ndarray, good: np.ndarray, rule: str) -> None:
 
 
 def whole(name: str, value: Any, at_least: int, at_most: int | None = None) -> int:
-    """``value`` as an integer within the limits."""
+    """``value`` as an integer within the limits; by default at most its name's entry in ``LIMITS``."""
     is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if is_whole and at_most is None and value > LIMITS.get(name, value):
+        raise InputError(f"{name} is limited to {LIMITS[name]:,}, and {value:,} is more. Ask for fewer.")
     if not is_whole or value < at_least or (at_most is not None and value > at_most):
         span = f"of at least {at_least}" if at_most is None else f"from {at_least} to {at_most}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")

@@ -1,14 +1,20 @@
-"""The two errors and the warning that the library raises on purpose, and the wording that they share."""
+"""The errors and the warning that the library raises on purpose, and the wording that they share."""
 
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 
 class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause and the cure (exit status 2)."""
+
+
+class NotSavedError(InputError):
+    """A finished result could not go where it was meant to. ``save_in(folder)`` saves it elsewhere."""
+
+    save_in: Callable[[Any], Any]
 
 
 class ConvergenceError(RuntimeError):

@@ -1,6 +1,7 @@
 """What all results share: a summary that reads well in a terminal and a notebook, and a way to be saved."""
 
 import dataclasses
+import functools
 import hashlib
 import html
 import importlib.metadata
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, NotSavedError
 from multistage.core.packing import Arrays, fields_of, pack, storable, unpack
 from multistage.core.storage import (
     PathLike,
@@ -219,9 +220,14 @@ def save_result(
 def save_results(results: Sequence[tuple[Result, Mapping[str, Any]]], folder: PathLike, force: bool) -> Path:
     """Save several results, each with its extra files, all at once or not at all."""
     path = Path(folder).expanduser()
-    with held(path):
-        files, removed = _changes(results, path, force)
-        return save_files(path, files, True, removed)
+    try:
+        with held(path):
+            files, removed = _changes(results, path, force)
+            return save_files(path, files, True, removed)
+    except InputError as error:
+        refusal = NotSavedError(str(error))
+        refusal.save_in = functools.partial(save_results, results, force=False)
+        raise refusal from None
 
 
 def _changes(

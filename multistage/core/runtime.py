@@ -13,6 +13,7 @@ import numpy as np
 
 from multistage.core.checks import is_traced
 from multistage.core.errors import InputError, choose, warn
+from multistage.core.kernel_cache import drop_damaged_kernels
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -41,6 +42,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
                 f"{function.__name__} needs float64 under jax.jit, grad or vmap. "
                 "Wrap the outermost call in `with jax.enable_x64(True):`."
             )
+        drop_damaged_kernels(jax.config.jax_compilation_cache_dir)
         try:
             with jax.enable_x64(True):
                 return function(*args, **kwargs)

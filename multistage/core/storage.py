@@ -54,8 +54,8 @@ def save_files(
         check_destination(path, files, force)
         if blocked := [name for name in files if (path / name).is_dir() or not is_within(path, name)]:
             raise InputError(
-                f"Cannot write in {path}: a folder or a link is in the way of {listing(blocked)}. Move it, or "
-                "choose another folder (--out)."
+                f"Cannot write in {path}: a folder or a link is in the way of {listing(blocked)}. Move "
+                "it, or choose another folder (--out)."
             )
         commit(path, contents, removed)
     return path

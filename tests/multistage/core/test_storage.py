@@ -30,5 +30,5 @@ def test_an_earlier_result_is_replaced_only_by_force(tmp_path):
 
 def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="Cannot write"):
-        save_files(tmp_path / "run", {"a.txt": "fine", "no/such/folder.txt": "fails"})
+        save_files(tmp_path / "run", {"a.txt": "fine", "a.txt/no/folder.txt": "fails"})
     assert not list(tmp_path.iterdir())
