@@ -41,8 +41,7 @@ class Selector:
     def of(cls, table: WorldTable, staged: np.ndarray | None = None) -> Self:
         """The labels of a table."""
         staged = None if staged is None else np.asarray(staged, bool)
-        year = getattr(table, "year", None)
-        return cls(table.countries, table.industries, table.manufacturing, year, table.members, staged)
+        return cls(table.countries, table.industries, table.manufacturing, table.year, table.members, staged)
 
     def places(self, names: Sequence[str], where: str, inside: tuple[str, ...] = ()) -> np.ndarray:
         """A mask [country]. ``inside`` holds the user's groups whose members are being looked up."""
