@@ -5,11 +5,11 @@ A measure that an economy does not define is NaN, and its derivative is zero.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from multistage.core.runtime import quick_jit
 from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 
@@ -25,7 +25,7 @@ class Measures(NamedTuple):
     bilateral: Array  # [kind, source, destination]; NaN for pairs that are left out
 
 
-@jax.jit
+@quick_jit
 def measure(economy: Primitives, cleared: Cleared) -> Measures:
     """Elasticities and trade over GDP. Flows and costs are as buyers see them, tariffs included."""
     markets, foreign = cleared.markets, ~np.eye(len(economy.labor), dtype=bool)
@@ -85,6 +85,7 @@ def _within(values: Array) -> Array:
     return (values - effects / (n * (n - 2)) + rows.sum() / ((n - 1) * (n - 2))) * foreign
 
 
+@quick_jit
 def roundabout_elasticity(scalars: dict[str, Array], shape: Array) -> Array:
     """The roundabout model's manufacturing elasticity: the gravity estimate, else the mean, else κ."""
     gravity, mean = scalars["gravity_elasticity"], scalars["elasticity"]
@@ -101,6 +102,7 @@ def roundabout_record(scalars: dict[str, Array], shape: Array) -> dict[str, Any]
     }
 
 
+@quick_jit
 def log_real_changes(before: Cleared, after: Cleared) -> Array:
     """Log changes in the real wage and in real spending, [2, country]."""
     wage = after.guess.log_wage - before.guess.log_wage

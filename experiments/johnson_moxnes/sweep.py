@@ -10,12 +10,11 @@ import numpy as np
 from experiments.johnson_moxnes.bands import Bands
 from experiments.johnson_moxnes.measures import measure, roundabout_record
 from experiments.johnson_moxnes.source import Source, floored, open_economy, with_costs
-from experiments.johnson_moxnes.sweep_path import COLUMNS, at_scale, solve_path
+from experiments.johnson_moxnes.sweep_path import COLUMNS, solve_path, values_at
 from experiments.johnson_moxnes.sweep_result import Sweep
 from multistage.core.errors import warn
-from multistage.core.runtime import AnyArray, float64, on_device
+from multistage.core.runtime import float64, on_device
 from multistage.core.storage import PathLike
-from multistage.models.johnson_moxnes.clearing import Environment, clear
 from multistage.models.johnson_moxnes.economy import Economy
 from multistage.models.johnson_moxnes.equilibrium import solve_markets
 
@@ -70,7 +69,7 @@ def sweep(
         }
         if banding:
             local = [
-                functools.partial(_local, base.x, factor, floor, states)
+                functools.partial(values_at, start=base.x, scale=factor, floor=floor, states=states)
                 for factor, states in zip(factors, points.states, strict=True)
             ]
             whole = functools.partial(_whole, scales=factors.tolist(), **settings)
@@ -78,10 +77,6 @@ def sweep(
     result = Sweep(arrays, about)
     warn(result.warnings)
     return result
-
-
-def _local(start: AnyArray, scale: float, floor: bool, states: np.ndarray, world: Environment) -> AnyArray:
-    return at_scale(world, clear(world, start), scale, floor, states, (None, None)).values
 
 
 def _whole(economy: Economy, scales: list[float], balanced: bool, floor: bool) -> np.ndarray:

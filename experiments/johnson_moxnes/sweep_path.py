@@ -1,17 +1,32 @@
 """The three models along a path of trade costs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from experiments.johnson_moxnes.measures import KINDS, log_real_changes, measure, roundabout_elasticity
+from experiments.johnson_moxnes.measures import (
+    KINDS,
+    Measures,
+    log_real_changes,
+    measure,
+    roundabout_elasticity,
+)
 from experiments.johnson_moxnes.source import with_costs
 from multistage.core.roots import Root
-from multistage.core.runtime import AnyArray, to_numpy
+from multistage.core.runtime import AnyArray, quick_jit, to_numpy
 from multistage.models.changes import TOLERANCE
-from multistage.models.johnson_moxnes.clearing import Environment, solve, solved
+from multistage.models.johnson_moxnes.clearing import (
+    Environment,
+    clear,
+    clear_on_host,
+    host_inverse,
+    solve,
+    solved,
+)
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.roundabout import solve_roundabout
 from multistage.sourcing.chains import EXPORT_USES, exports_by_use, first_links
@@ -27,7 +42,8 @@ COLUMNS = (
     "trade_to_gdp_roundabout",
     *EXPORT_USES,
 )
-Origin = tuple[Primitives, AnyArray]  # an economy, and its solved state
+_REACH = 0.13  # in log scale, over which one Jacobian serves
+_ORDER = 5  # solved scales through which the next one's start is extrapolated
 
 
 class SweepPoint(NamedTuple):
@@ -41,44 +57,13 @@ class SweepPoint(NamedTuple):
     log_real: AnyArray  # the changes in the real wage and in real spending, [2, country]
 
 
-def at_scale(
-    world: Environment,
-    base: Root,
-    scale: float,
-    floor: bool,
-    starts: AnyArray,
-    origins: Sequence[Origin | None],
-) -> SweepPoint:
-    """Solve the three models with foreign costs times ``scale``; ``base`` is the equilibrium of ``world``."""
-    xp, before = jax.numpy, base.value
-    economy = with_costs(world.economy, np.log(scale), floor)
-    stages = len(economy.input_share) - 1
-    full = fixed = solve(world._replace(economy=economy), starts[0], origins[0])
-    if stages > 1:
-        fixed = solve(
-            world._replace(economy=economy, frozen=before.markets.conditions), starts[1], origins[1]
-        )
-    elasticity = roundabout_elasticity(measure(world.economy, before).scalars, economy.shape)
-    roundabout, ratio = solve_roundabout(world.economy, before, elasticity, economy)
-
-    after = full.value
-    found = measure(economy, after)
-    exports = xp.full((len(EXPORT_USES), *economy.log_costs.shape[1:]), np.nan)
-    if stages > 1:
-        exports = exports_by_use(
-            first_links(world.kernel, after.markets.conditions, after.markets.shares[:-1])
-        )
-    scalars = found.scalars | dict(zip(EXPORT_USES, exports.sum(axis=(1, 2)) / exports.sum(), strict=True))
-    scalars["trade_to_gdp_fixed_stages"] = measure(economy, fixed.value).scalars["trade_to_gdp"]
-    scalars["trade_to_gdp_roundabout"] = ratio * xp.where(roundabout.error <= TOLERANCE, 1, np.nan)
-    return SweepPoint(
-        values=xp.stack([scalars[name] for name in COLUMNS]),
-        errors=xp.stack([full.error, fixed.error, roundabout.error]),
-        states=xp.stack([full.x, fixed.x]),
-        bilateral=found.bilateral,
-        exports=exports,
-        log_real=log_real_changes(before, after),
-    )
+def values_at(world: Environment, start: AnyArray, scale: float, floor: bool, states: AnyArray) -> AnyArray:
+    """One scale's values, to be differentiated, from the solved baseline ``start`` and its own ``states``."""
+    base, economy = clear(world, start), with_costs(world.economy, np.log(scale), floor)
+    roots = [
+        clear(one._replace(economy=economy), x) for one, x in zip(_models(world, base), states, strict=False)
+    ]
+    return _record(world, base, economy, roots[0], roots[-1]).values
 
 
 def solve_path(
@@ -88,21 +73,93 @@ def solve_path(
     assert solved(base)
     points: dict[float, SweepPoint] = {}
     for side in (np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]):
-        trails: list[list[tuple[float, AnyArray]]] = [[(0.0, base.x)], [(0.0, base.x)]]
+        trails = [_Trail(one, base.x, floor) for one in _models(world, base)]
         for scale in side:
             progress(f"Scale {scale:g} ({len(points) + 1} of {len(np.unique(scales))})")
-            starts = np.array([_extend(trail, np.log(scale)) for trail in trails])
-            origins = [(with_costs(world.economy, trail[-1][0], floor), trail[-1][1]) for trail in trails]
-            point = points[scale] = to_numpy(at_scale(world, base, scale, floor, starts, origins))
-            for trail, state, error in zip(trails, point.states, point.errors, strict=False):
-                if error <= TOLERANCE and scale != 1:
-                    trail.append((np.log(scale), state))
+            roots = [trail.go_to(np.log(scale)) for trail in trails]
+            economy = with_costs(world.economy, np.log(scale), floor)
+            points[scale] = to_numpy(_record(world, base, economy, roots[0], roots[-1]))
     return jax.tree.map(lambda *leaves: np.stack(leaves), *(points[scale] for scale in scales))
 
 
-def _extend(trail: list[tuple[float, np.ndarray]], log_scale: float) -> np.ndarray:
-    """The state on the line through the last two, but no further out than twice their distance."""
-    if len(trail) == 1:
-        return trail[0][1]
-    (earlier, first), (last, second) = trail[-2:]
-    return second + (second - first) * min((log_scale - last) / (last - earlier), 2)
+def _models(world: Environment, base: Root) -> list[Environment]:
+    """The multistage model and, if there are stages to fix, the one with fixed stages."""
+    frozen = world._replace(frozen=base.value.markets.conditions)
+    return [world, frozen] if len(world.economy.input_share) > 2 else [world]
+
+
+class _Trail:
+    """One model's equilibria, outwards from scale one. Each lends the next its start."""
+
+    def __init__(self, world: Environment, state: AnyArray, floor: bool) -> None:
+        self.world, self.floor = world, floor
+        self.states = {0.0: state}  # by log scale, in the order of their visit
+        self.inverse, self.inverted_at, self.asked_at = np.empty(0), np.inf, np.inf
+
+    def go_to(self, log_scale: float) -> Root:
+        last, state = list(self.states.items())[-1]
+        before, after = (with_costs(self.world.economy, change, self.floor) for change in (last, log_scale))
+        world = self.world._replace(economy=after)
+
+        def inverse(x: np.ndarray, _: Environment) -> np.ndarray:
+            # A second request at one scale means that the solver wants a fresh one.
+            if self.asked_at == log_scale or abs(log_scale - self.inverted_at) > _REACH:
+                self.inverse, self.inverted_at = host_inverse(x, world), log_scale
+            self.asked_at = log_scale
+            return self.inverse
+
+        root = clear_on_host(world, self._extrapolate(log_scale), inverse)
+        if not solved(root):
+            root = solve(world, state, (before, state))
+        if solved(root):
+            self.states[log_scale] = root.x
+        return root
+
+    def _extrapolate(self, log_scale: float) -> np.ndarray:
+        """Newton's polynomial through the last states, for as long as its terms shrink."""
+        nodes, differences = (np.array(list(x)[::-1][:_ORDER]) for x in (self.states, self.states.values()))
+        state, factor, size = differences[0], 1.0, 1.0
+        for order in range(1, len(nodes)):
+            differences = np.diff(differences, axis=0) / (nodes[order:] - nodes[:-order])[:, None]
+            factor *= log_scale - nodes[order - 1]
+            term = factor * differences[0]
+            if abs(term).max() > size:
+                break
+            state, size = state + term, abs(term).max()
+        return state
+
+
+def _record(world: Environment, base: Root, economy: Primitives, full: Root, fixed: Root) -> SweepPoint:
+    """Add the roundabout model to the other two at the costs of ``economy``, and measure all three."""
+    before, after = base.value, full.value
+    elasticity = roundabout_elasticity(measure(world.economy, before).scalars, economy.shape)
+    roundabout, ratio = solve_roundabout(world.economy, before, elasticity, economy)
+    exports = np.full((len(EXPORT_USES), *economy.log_costs.shape[1:]), np.nan)
+    if len(economy.input_share) > 2:
+        markets = after.markets
+        exports = exports_by_use(first_links(world.kernel, markets.conditions, markets.shares[:-1]))
+    return _gather(
+        [measure(economy, root.value) for root in (full, fixed)],
+        [root._replace(value=None) for root in (full, fixed, roundabout)],
+        ratio,
+        exports,
+        log_real_changes(before, after),
+    )
+
+
+@quick_jit
+def _gather(
+    measures: list[Measures], roots: list[Root], roundabout_ratio: Array, exports: Array, log_real: Array
+) -> SweepPoint:
+    full, fixed = measures
+    scalars = full.scalars | dict(zip(EXPORT_USES, exports.sum(axis=(1, 2)) / exports.sum(), strict=True))
+    scalars["trade_to_gdp_fixed_stages"] = fixed.scalars["trade_to_gdp"]
+    scalars["trade_to_gdp_roundabout"] = roundabout_ratio * jnp.where(roots[2].error <= TOLERANCE, 1, np.nan)
+    return SweepPoint(
+        values=jnp.stack([scalars[name] for name in COLUMNS]),
+        errors=jnp.stack([root.error for root in roots]),
+        states=jnp.stack([root.x for root in roots[:2]]),
+        bilateral=full.bilateral,
+        exports=exports,
+        log_real=log_real,
+    )

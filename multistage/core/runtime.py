@@ -55,20 +55,26 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
-def quick_jit(function: Callable[P, T]) -> Callable[P, T]:
-    """``jax.jit`` for a function that does so little work that optimising it would cost more than it saves.
+def quick_jit(function: Callable[P, T], most: float = 20_000) -> Callable[P, T]:
+    """``jax.jit`` that does not optimise while no argument has more than ``most`` numbers.
 
-    It runs two or three times as slowly on a CPU. A GPU, or a caller's own ``jit``, gets the usual code.
+    On so little work, optimising costs more than it saves: without it a function compiles seven times as
+    fast, and runs two or three times as slowly. A GPU, or a caller's own ``jit``, gets the usual code.
     """
     usual, quick = jax.jit(function), jax.jit(function, compiler_options=QUICK_COMPILATION)
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
-        # Only the outermost jit takes options. Inside another, even a constant becomes a tracer.
-        nested = any(map(is_traced, [jax.device_put(0), *jax.tree.leaves((args, kwargs))]))
-        return (usual if nested or current_devices()[0].platform != "cpu" else quick)(*args, **kwargs)
+        small = all(np.size(leaf) <= most for leaf in jax.tree.leaves((args, kwargs)))
+        plain = small and current_devices()[0].platform == "cpu" and not under_trace(args, kwargs)
+        return (quick if plain else usual)(*args, **kwargs)  # only the outermost jit takes options
 
     return wrapped
+
+
+def under_trace(*trees: Any) -> bool:
+    """Whether these are being differentiated, or a caller's ``jit`` would trace even a constant."""
+    return any(map(is_traced, [jax.device_put(0), *jax.tree.leaves(trees)]))
 
 
 def require_memory(numbers: float, what: str) -> None:
@@ -91,7 +97,7 @@ def namespace(*trees: Any) -> Any:
 
 def to_numpy(tree: T) -> T:
     """Results as NumPy arrays, which keep float64 in the caller's arithmetic. Traced ones stay traced."""
-    return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(jax.device_get(leaf)), tree)
+    return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(leaf), tree)
 
 
 def find_device(name: str) -> Any:

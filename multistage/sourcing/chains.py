@@ -1,24 +1,37 @@
 """The value of each chain: who sells a stage to whom, for goods that end up where."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from multistage.core.runtime import quick_jit
 from multistage.sourcing.closed_form import purchases_by_stage
 from multistage.sourcing.conditions import Conditions, Kernel
 from multistage.sourcing.elementary import reciprocal
 
 EXPORT_USES = ("absorbed", "platform", "round_trip")
+_FEW_CHAINS = 64**3
 _ROUNDS = 40  # of proportional fitting; the margins start within simulation error of each other
 
 
-@jax.jit
 def first_links(kernel: Kernel, now: Conditions, shares: Array) -> Array:
     """Sales of stage 1 [source, buyer, final destination], scaled to agree with the flows of ``shares``."""
+    return _scaled(_links(kernel, now), now, shares)
+
+
+@jax.jit
+def _links(kernel: Kernel, now: Conditions) -> list[Array]:
+    return kernel.links(now)
+
+
+@functools.partial(quick_jit, most=_FEW_CHAINS)
+def _scaled(links: list[Array], now: Conditions, shares: Array) -> Array:
     purchases = purchases_by_stage(now, shares)
     sales = shares[-1] * now.receipts[-1] * now.spending[None, :]  # [seller, final destination]
-    for stage, raw in reversed(list(enumerate(kernel.links(now)))):
+    for stage, raw in reversed(list(enumerate(links))):
         destinations = sales * reciprocal(sales.sum(axis=1, keepdims=True))
         chains = fit_margins(raw.transpose(1, 2, 0), shares[stage], destinations)
         chains = chains * now.receipts[stage][:, :, None]
@@ -40,7 +53,7 @@ def fit_margins(raw: Array, sources: Array, destinations: Array) -> Array:
     return raw * rows(columns)[:, :, None] * columns[None]
 
 
-@jax.jit
+@functools.partial(quick_jit, most=_FEW_CHAINS)
 def exports_by_use(chains: Array) -> Array:
     """Stage-1 exports [use, source, destination], in the order of ``EXPORT_USES``."""
     same = np.eye(len(chains))

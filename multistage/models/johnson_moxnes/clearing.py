@@ -5,15 +5,16 @@ spending on that input and tariff revenue, both as the inverse hyperbolic sine o
 That behaves like a log far from the solution, and also serves where they are zero.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from multistage.core.checks import is_traced
-from multistage.core.roots import Limits, Root, find_root, jacobian, solve_by_continuation
-from multistage.core.runtime import AnyArray, to_numpy
+from multistage.core.roots import Inverse, Limits, Root, find_root, jacobian, solve_by_continuation
+from multistage.core.runtime import AnyArray, quick_jit, to_numpy, under_trace
 from multistage.models.changes import imbalance
 from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, trade
 from multistage.sourcing.chains import first_links
@@ -61,6 +62,7 @@ class MarketSolution(NamedTuple):
         return to_numpy(first_links(self.world.kernel, markets.conditions, markets.shares[:-1]))
 
 
+@jax.jit
 def _residual(state: Array, world: Environment) -> tuple[Array, Cleared]:
     economy = world.economy
     log_wage, log_input_price, inputs, revenue = jnp.split(state, 4)
@@ -83,19 +85,47 @@ def _residual(state: Array, world: Environment) -> tuple[Array, Cleared]:
     return jnp.concatenate(residuals), Cleared(guess, markets, collected, log_price)
 
 
+def _without_draws(world: Environment) -> Environment:
+    return world._replace(kernel=world.kernel.closed_form())
+
+
+@quick_jit
+def _jacobian(state: Array, world: Environment) -> Array:
+    cells = max(world.economy.log_costs.size, world.kernel.cells(len(world.economy.labor)))
+    return jacobian(lambda x: _residual(x, world)[0], state, cells).T
+
+
 def _inverse(state: Array, world: Environment) -> Array:
-    simple = world._replace(kernel=world.kernel.closed_form())
-    cells = max(world.economy.log_costs.size, simple.kernel.cells(len(world.economy.labor)))
-    return jnp.linalg.inv(jacobian(lambda x: _residual(x, simple)[0], state, cells).T)
+    return jnp.linalg.inv(_jacobian(state, _without_draws(world)))
+
+
+def host_inverse(state: np.ndarray, world: Environment) -> np.ndarray:
+    """The inverse of the closed form's Jacobian, outside any trace. It is NaN if there is none."""
+    try:
+        return np.linalg.inv(_jacobian(state, _without_draws(world)))
+    except np.linalg.LinAlgError:
+        return np.full((len(state),) * 2, np.nan)
+
+
+def _checked(root: Root, xp: Any) -> Root:
+    error = xp.where((root.value.guess.final_spending > 0).all(), root.error, np.inf)
+    valid = xp.where(error <= LIMITS.tolerance, 1, np.nan)
+    return root._replace(value=jax.tree.map(lambda leaf: leaf * valid, root.value), error=error)
 
 
 @jax.jit
 def clear(world: Environment, start: Array) -> Root:
     """The equilibrium, from the state ``start``. The root's value is a ``Cleared``, all NaN if it failed."""
     root = find_root(_residual, world, start, _inverse, LIMITS)
-    error = lax.stop_gradient(jnp.where((root.value.guess.final_spending > 0).all(), root.error, jnp.inf))
-    valid = jnp.where(error <= LIMITS.tolerance, 1, jnp.nan)
-    return root._replace(value=jax.tree.map(lambda leaf: leaf * valid, root.value), error=error)
+    return _checked(root._replace(error=lax.stop_gradient(root.error)), jnp)
+
+
+def clear_on_host(world: Environment, start: np.ndarray, inverse: Inverse = host_inverse) -> Root:
+    """``clear`` outside any trace, where only a round of the model need be compiled with care."""
+    root = find_root(
+        lambda *given: to_numpy(_residual(*given)), world, np.asarray(start), inverse, LIMITS, np
+    )
+    return _checked(root, np)
 
 
 def solved(root: Root) -> bool:
@@ -116,7 +146,8 @@ def solve(world: Environment, start: AnyArray, origin: tuple[Primitives, AnyArra
     """
 
     def attempt(economy: Primitives, state: AnyArray) -> Root:
-        return to_numpy(clear(world._replace(economy=economy), state))
+        changed = world._replace(economy=economy)
+        return (clear if under_trace(changed, state) else clear_on_host)(changed, state)
 
     def free_trade() -> tuple[Primitives, AnyArray]:
         names = ("log_technology", "log_costs", "tariffs", "trade_balance")
