@@ -22,7 +22,7 @@ from estimation.results.checksums import problem_fingerprint
 from estimation.results.fit import Fit, fitted_model, load
 from estimation.results.model import Sources
 from multistage.core.checks import whole
-from multistage.core.errors import ConvergenceError, InputError, listing, unknown
+from multistage.core.errors import ConvergenceError, InputError, listing, unknown, warn
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved
 from multistage.tables.credits import credits_in
@@ -35,6 +35,7 @@ _NUMBERS = [
     *("objective", "gap", "gap_std_error", "moments", "parameters"),
     *(name + part for name in _HEADLINE for part in ("", "_std_error")),
     *(f"rms_{flow}" for flow in FLOWS),
+    "absolute_error",
 ]
 _WHOLE_NUMBERS = dict.fromkeys(["year", "moments", "parameters"], "Int64")
 
@@ -74,6 +75,15 @@ class Comparison(Result):
         if any(len(own) > len(shared) for own in each):
             notes.append("Some fits have notes of their own: print the fit, or see its run.json.")
         return list(dict.fromkeys(notes + shared + credits_in(note for own in each for note in own)))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of each fit."""
+        return [
+            f"{label}, stages {stages}: {text}"
+            for (label, stages), fit in self.fits.items()
+            for text in fit.warnings
+        ]
 
     def _summary(self) -> Summary:
         gaps = ["gap", "gap_std_error"] if self.estimates["stages"].nunique() > 1 else []
@@ -175,6 +185,7 @@ def compare(
     ]
     columns = ["table", "year", "stages", "converged", *_NUMBERS, "run"]
     result = Comparison(pd.DataFrame(rows, columns=columns).astype(_WHOLE_NUMBERS), fits)
+    warn(result.warnings)
     if len(fits) < len(problems):
         raise ConvergenceError(result.notes[0], result)
     return result
@@ -214,6 +225,7 @@ def _row(fits: Mapping[tuple[str, int], Fit], label: str, stages: int) -> dict[s
         **headline["estimate"][list(_HEADLINE)],
         **headline["std_error"][list(_HEADLINE)].add_suffix("_std_error"),
         **errors.add_prefix("rms_"),
+        "absolute_error": fit.fit_in_levels["absolute_error"]["all"],
         "run": f"{_slug(label)}-stages-{stages}",
     }
     if fitted_model(fit).problem.settings.weights != "two-step":
@@ -227,6 +239,6 @@ def _row(fits: Mapping[tuple[str, int], Fit], label: str, stages: int) -> dict[s
 def _misfit_by_pair(fit: Fit) -> np.ndarray:
     """Each country pair's part of the objective."""
     problem = fitted_model(fit).problem
-    squares = problem.weights * (fitted_model(fit).solution.log_shares - problem.arrays.log_shares) ** 2
+    terms = problem.arrays.objective.by_cell(fitted_model(fit).solution.log_shares) / problem.scale
     _, exporter, importer = np.nonzero(problem.used)
-    return np.bincount(clusters(exporter, importer, "pair"), squares[problem.used])
+    return np.bincount(clusters(exporter, importer, "pair"), terms[problem.used])

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from estimation.fitting import converged_fit, device_name, fit_problem
-from estimation.options import Options, takes
+from estimation.options import OBJECTIVES, Options, takes
 from estimation.problem.problem import Problem, Settings
 from estimation.problem.targets import calibrate
 from estimation.problem.weights import moment_weights
 from estimation.results.fit import Fit
 from estimation.results.model import Sources
 from multistage.core.checks import in_order, numbers, whole
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, choose, warn
 from multistage.core.results import versions
 from multistage.core.runtime import float64, on_device
 from multistage.sourcing.distribution import as_distribution
 from multistage.sourcing.simulators import as_simulator
+from multistage.tables.geography.countries import find_country
 from multistage.tables.geography.distances import CountryData, distances_for, pair_values
 from multistage.tables.geography.labor import labor_for
 from multistage.tables.readers.read import example_table, read_table
@@ -32,6 +33,8 @@ _CEPII_NAMES = {"border": "contig", "language": "comlang_off"}
 def estimate(options: Options) -> Fit:
     """Estimate technology and trade costs by the simulated method of moments.
 
+    A fit that is absurd in what it did not target has ``warnings``, which are also issued here.
+
     Args:
         {options}
 
@@ -40,7 +43,9 @@ def estimate(options: Options) -> Fit:
         ConvergenceError: If the search did not converge. Its ``result`` is the unfinished fit.
     """
     with on_device(options.device):
-        return converged_fit(fit_problem(*build_problem(options), progress=options.progress))
+        fit = converged_fit(fit_problem(*build_problem(options), progress=options.progress))
+    warn(fit.warnings)
+    return fit
 
 
 def build_problem(options: Options) -> tuple[Problem, Sources]:
@@ -56,11 +61,13 @@ def build_problem(options: Options) -> tuple[Problem, Sources]:
     countries = tuple(table.countries)
     targets = calibrate(table, stages, options.shape, options.input_share)
 
+    base = countries.index(find_country(options.base, countries, "base")) if options.base is not None else 0
+    poisson = choose("objective", options.objective, OBJECTIVES) == "poisson"
     inputs = {
         "distances": distances_for(table, options.distances, options.year),
         "labor": _labor(table, options.labor, options.year, targets.value_added),
         "weights": moment_weights(
-            targets, countries, options.weights, options.home_shares, options.year or table.year
+            targets, countries, options.weights, options.home_shares, options.year or table.year, poisson
         ),
     }
     extra = _covariates(table, options.covariates, options.distances, options.year)
@@ -68,12 +75,12 @@ def build_problem(options: Options) -> tuple[Problem, Sources]:
     problem = Problem(
         countries=countries,
         targets=targets,
-        labor=workers * (targets.value_added[0] / workers[0]),
+        labor=workers * (targets.value_added[base] / workers[base]),
         distances=inputs["distances"].values,
         covariates={name: found.values for name, found in extra.items()},
         weights=inputs["weights"].values,
         simulator=simulator,
-        settings=Settings.of(options, inputs["weights"].name),
+        settings=Settings.of(options, inputs["weights"].name, countries[base] if base else None),
         distribution=as_distribution(options.distribution),
     )
     inputs = {"table": CountryData(targets.flows, table.name, table.checksum, tuple(table.notes)), **inputs}

@@ -51,7 +51,9 @@ def fit_problem(
     point, evaluations, converged = search(problem, begin, progress)
     if problem.settings.weights == "two-step" and start is None and converged:
         log_shares = np.asarray(point.fitted.log_shares)
-        weights = efficient_weights(log_shares - problem.arrays.log_shares, log_shares, problem.used)
+        weights = efficient_weights(
+            log_shares - problem.arrays.objective.log_shares, log_shares, problem.used
+        )
         problem = dataclasses.replace(problem, weights=weights)
         point, more, converged = search(problem, closed_form_start(problem, point.values), progress)
         evaluations += more
@@ -74,7 +76,7 @@ def fit_problem(
     gradient = gradient - active.T @ np.linalg.lstsq(active.T, gradient, rcond=None)[0]
     diagnostics = {
         "converged": bool(converged),
-        "objective": point.objective,
+        "objective": point.objective / problem.scale,
         "evaluations": evaluations,
         "gradient_norm": float(np.linalg.norm(gradient)),
         "distance_to_minimum": point.remaining,

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from multistage.tables.table import WorldTable
 
 CLUSTERS = ("pair", "plain", "two-way")
+OBJECTIVES = ("logs", "poisson")
 METHODS = ("scipy", "optax")
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -85,6 +86,11 @@ class Options:
         'Parameters to hold, as {"distance_elasticity": 0.25, "log_cost:USA": 0.5}.',
         type=list[str] | None,
         help="Hold a parameter: distance_elasticity=0.25.",
+    )
+    base: str | None = _model(None, "The country that technology is relative to. Default: the table's first.")
+    objective: str = _estimator(
+        "logs",
+        "logs, the paper's squared errors in log shares; or poisson, which keeps zeros and home sales.",
     )
     weights: Any = _estimator(
         "identity",

@@ -27,6 +27,11 @@ class ComparativeStatics(Result):
         """The economy's countries."""
         return tuple(self.settings["countries"])
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the fit that the economy came from."""
+        return list(self.settings.get("economy_warnings", ()))
+
     def _credits(self) -> list[str]:
         return list(self.settings.get("credits", ()))
 

@@ -17,13 +17,14 @@ def clusters(exporter: np.ndarray, importer: np.ndarray, cluster: str) -> np.nda
 
 
 def jackknife(
-    jacobian: np.ndarray, residuals: np.ndarray, groups: np.ndarray
+    jacobian: np.ndarray, residuals: np.ndarray, groups: np.ndarray, instruments: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance from leaving out each of the small ``groups`` in turn (CR3), and the lone directions.
 
     A few near neighbours weigh heavily in a gravity fit, which therefore hides part of their errors. The
     jackknife restores that part, unless one group holds nearly all the information about a direction.
-    Those directions come back as orthonormal rows.
+    Those directions come back as orthonormal rows. Errors reach the estimate through ``instruments``, which
+    are the Jacobian itself unless given.
     """
     sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
     present = np.arange(sizes.max()) < sizes[:, None]
@@ -32,12 +33,14 @@ def jackknife(
     total, lone = np.zeros((jacobian.shape[1],) * 2), []
     for part in np.array_split(np.arange(len(sizes)), len(sizes) // 1024 + 1):  # to bound the copy's size
         rows = jacobian[members[part]] * present[part, :, None]
-        leverage, axes = np.linalg.eigh(rows @ rows.mT)
-        directions = axes.mT @ rows
-        errors = (residuals[members[part]] * present[part])[:, None, :] @ axes
-        moves = (errors / (1 - np.minimum(leverage, _LONE))[:, None, :] @ directions)[:, 0]
+        through = rows if instruments is None else instruments[members[part]] * present[part, :, None]
+        # The fit leaves the part `remaining` of a group's errors in its residuals: one less the leverage.
+        left, remaining, right = np.linalg.svd(np.eye(sizes.max()) - rows @ through.mT)
+        directions = right @ through
+        errors = (residuals[members[part]] * present[part])[:, None, :] @ left
+        moves = (errors / np.maximum(remaining, 1 - _LONE)[:, None, :] @ directions)[:, 0]
         total += moves.T @ moves
-        lone.append(directions[leverage > _LONE])
+        lone.append(directions[remaining < 1 - _LONE])
     return total * (len(sizes) - 1) / len(sizes), np.linalg.qr(np.concatenate(lone).T)[0].T
 
 

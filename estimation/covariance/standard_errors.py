@@ -15,7 +15,7 @@ from multistage.core.errors import ConvergenceError
 from multistage.sourcing.simulators import Logit
 
 _OTHER_SEEDS = 3
-_WIDEST = 5.0  # a direction whose standard error exceeds this, in logs, counts as not identified
+_WIDEST = 5.0  # a direction whose standard error exceeds this, in log shares, counts as not identified
 
 
 class Linearised(NamedTuple):
@@ -35,7 +35,12 @@ def binding(problem: Problem, values: np.ndarray) -> np.ndarray:
 
 
 def near_solution(
-    problem: Problem, values: np.ndarray, state: np.ndarray, objective: float, *, all_draws: bool = False
+    problem: Problem,
+    values: np.ndarray,
+    state: np.ndarray,
+    log_shares: np.ndarray,
+    *,
+    all_draws: bool = False,
 ) -> Linearised:
     """Linearise the moments, and set aside the directions in which they hardly move."""
     specification, simulator, settings = problem.specification, problem.simulator, problem.settings
@@ -45,53 +50,94 @@ def near_solution(
         few = 16 * len(problem.countries) * (settings.stages - 1) ** 3
         simulator = dataclasses.replace(simulator, draws=max(few, 512))
     start, jacobian = linearise(
-        problem, problem.kernel(simulator), values, state, once=simulator != problem.simulator
+        problem, problem.kernel(simulator), values, state, log_shares, once=simulator != problem.simulator
     )
 
-    # Measure each coefficient by its effect on log costs, so that a covariate's units do not matter.
-    units = specification.layout.units(len(values))[specification.free]
+    units = problem.units[specification.free]
     face = units[:, None] * linalg.null_space(binding(problem, values) * units)
     information, axes = np.linalg.eigh(face.T @ (start.curvature / 2) @ face)
     strength = np.sqrt(np.maximum(information, 1e-8))
     directions = np.zeros((len(strength), len(values)))
     directions[:, specification.free] = (face @ axes / strength).T
     jacobian = jacobian @ directions[:, specification.free].T
-    noise = _noise(problem, objective, jacobian)
+    noise = _noise(problem, log_shares, jacobian)
     known = strength > np.maximum(noise / _WIDEST, 2e-4)
     flat = noise[~known, None] * directions[~known]
     return Linearised(jacobian[:, known], directions[known], flat, noise[known], start.inverse)
 
 
-def _noise(problem: Problem, objective: float, jacobian: np.ndarray) -> np.ndarray:
+def _noise(problem: Problem, log_shares: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
     """The typical weighted error among the moments that each column of ``jacobian`` moves.
 
     A small country is not less identified because all of its moments have small weights.
     """
-    weights = problem.weights[problem.used]
+    objective = problem.arrays.objective.by_cell(log_shares).sum()
+    weights = problem.arrays.objective.root_weights(log_shares)[problem.used] ** 2
     weighted = np.einsum("m,mk,mk->k", weights, jacobian, jacobian) + 1e-30
     plain = np.einsum("mk,mk->k", jacobian, jacobian) + 1e-30
     return np.sqrt(max(objective / weights.sum(), 1e-16) * weighted / plain)
 
 
+def _observations(
+    problem: Problem, log_shares: np.ndarray, jacobian: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The cells that have errors of their own, their rows of ``jacobian``, and their instruments if other.
+
+    Shares sum to one, so an error in a foreign share comes out of the home share. In the Poisson objective it
+    therefore acts through both cells, and the home cell has no error besides.
+    """
+    if not problem.poisson:
+        return problem.used, jacobian, None
+    flow, exporter, importer = np.nonzero(problem.used)
+    # The gradient's change for a unit error in each share.
+    per_share = (problem.arrays.objective.root_weights(log_shares) / np.exp(log_shares))[problem.used, None]
+    home, at_home = exporter == importer, np.zeros((*log_shares.shape[:2], jacobian.shape[1]))
+    at_home[flow[home], importer[home]] = per_share[home] * jacobian[home]
+    instruments = (jacobian - at_home[flow, importer] / per_share)[~home]
+    return problem.used & ~np.eye(len(problem.countries), dtype=bool), jacobian[~home], instruments
+
+
+def _without_trade(problem: Problem) -> np.ndarray:
+    """Directions [direction, parameter] that only zeros or left-out cells could identify.
+
+    Because shares sum to one, the other moments do move with such a parameter. But they then choose it so as
+    to soak up their own errors, and the curvature there is no measure of what is known.
+    """
+    layout, free = problem.specification.layout, problem.specification.free
+    seen = problem.seen[[1] * (problem.settings.stages - 1) + [0, 2]]  # by activity
+    if problem.settings.stages == 1:
+        seen[0] |= problem.seen[1]
+    exports, moves = seen.any(axis=2), np.eye(len(free) + 1)
+    # What tells an importer's costs from its technology is its exports.
+    anchored = exports | ~np.append(free, True)[layout.technology]
+    found = []
+    for positions, known in ((layout.technology, exports), (layout.level, seen.any(axis=1) & anchored)):
+        found += list(moves[np.setdiff1d(positions, [-1, *positions[known]])])
+    # If the base exports nothing, nobody's technology is known relative to it.
+    found += [moves[row].sum(axis=0) for row in layout.technology[~exports[:, layout.base]]]
+    return 100 * np.reshape(found, (-1, len(moves)))[:, :-1] * free * problem.units
+
+
 def measure_uncertainty(problem: Problem, point: Evaluation, cluster: str) -> Uncertainty:
     """The uncertainty of the estimate at ``point``, given which constraints bind there."""
-    arrays, state = problem.arrays, np.asarray(point.fitted.state)
-    local = near_solution(problem, point.values, state, point.objective)
-    residuals = (arrays.root_weights * (np.asarray(point.fitted.log_shares) - arrays.log_shares))[
-        problem.used
-    ]
-    _, exporter, importer = np.nonzero(problem.used)
-    matrix, lone = jackknife(local.jacobian, residuals, clusters(exporter, importer, cluster))
+    state, log_shares = np.asarray(point.fitted.state), np.asarray(point.fitted.log_shares)
+    local = near_solution(problem, point.values, state, log_shares)
+    cells, jacobian, instruments = _observations(problem, log_shares, local.jacobian)
+    residuals = problem.arrays.objective.residuals(log_shares)[cells]
+    _, exporter, importer = np.nonzero(cells)
+    matrix, lone = jackknife(jacobian, residuals, clusters(exporter, importer, cluster), instruments)
     matrices = [matrix]
     if cluster == "two-way":
         # A country's own parameters fit its own cluster's residuals away, which drives their two-way
         # variance to zero or below. The pair variance therefore stays as a floor.
-        matrices.append(two_way(local.jacobian, residuals, exporter, importer))
+        matrices.append(
+            two_way(jacobian if instruments is None else instruments, residuals, exporter, importer)
+        )
     variances, axes = np.linalg.eigh(matrices)
     sampling = np.sqrt(np.abs(variances))[:, :, None] * (axes.transpose(0, 2, 1) @ local.directions)
     # What one cluster alone determines cannot be told from that cluster's error.
-    lone = _noise(problem, point.objective, local.jacobian @ lone.T)[:, None] * lone
-    flat = np.concatenate([local.flat, lone @ local.directions])
+    lone = _noise(problem, log_shares, local.jacobian @ lone.T)[:, None] * lone
+    flat = np.concatenate([local.flat, lone @ local.directions, _without_trade(problem)])
 
     # Other draws would move the gradient, and with it the estimate by one Newton step.
     gradients = [point.gradient]
@@ -109,10 +155,20 @@ def measure_uncertainty(problem: Problem, point: Evaluation, cluster: str) -> Un
     return Uncertainty(sampling, np.sign(variances), steps / np.sqrt(max(len(steps) - 1, 1)), flat)
 
 
-def sensitivity(problem: Problem, values: np.ndarray, state: np.ndarray, objective: float) -> np.ndarray:
+def sensitivity(
+    problem: Problem, values: np.ndarray, state: np.ndarray, log_shares: np.ndarray
+) -> np.ndarray:
     """(G'WG)⁻¹G'W as [moment, parameter], given which constraints bind; NaN where not identified."""
-    local = near_solution(problem, values, state, objective, all_draws=True)
-    found = problem.arrays.root_weights[problem.used][:, None] * local.jacobian @ local.directions
+    local, objective = (
+        near_solution(problem, values, state, log_shares, all_draws=True),
+        problem.arrays.objective,
+    )
+    weights = objective.root_weights(log_shares) * (
+        objective.shares / np.exp(log_shares) if problem.poisson else 1
+    )
+    found = weights[problem.used][:, None] * local.jacobian @ local.directions
     known = local.noise**2 @ local.directions**2
-    found[:, (local.flat**2).sum(axis=0) > known + 1e-20] = np.nan
+    found[:, (np.concatenate([local.flat, _without_trade(problem)]) ** 2).sum(axis=0) > known + 1e-20] = (
+        np.nan
+    )
     return found

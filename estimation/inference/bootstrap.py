@@ -1,6 +1,7 @@
 """The weighted bootstrap: estimate again and again, with a random weight on each cluster of moments."""
 
 import dataclasses
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
@@ -9,12 +10,12 @@ import pandas as pd
 
 from estimation.fitting import try_fit, with_errors
 from estimation.jobs import Outputs, run_jobs, with_device
-from estimation.results import frames
+from estimation.results import frames, levels
 from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel
 from multistage.core.checks import whole
-from multistage.core.errors import ConvergenceError
+from multistage.core.errors import ConvergenceError, warn
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved
 from multistage.tables.credits import credits_in
@@ -32,6 +33,7 @@ class Bootstrap(Result):
         headline, parameters, technology, trade_costs: As those of the fit.
         replications: The parameters of each replication that converged.
         failed: The number that did not.
+        warnings: The fit's.
     """
 
     headline: pd.DataFrame
@@ -42,6 +44,7 @@ class Bootstrap(Result):
     failed: int
     _settings: dict[str, Any]
     _sandwich: pd.Series | None = None
+    warnings: Sequence[str] = ()
     _kind = "bootstrap"
 
     @property
@@ -116,6 +119,7 @@ def bootstrap(
     """
     count, seed = whole("replications", replications, 2), whole("seed", seed, 0)
     model = fitted_model(fit)
+    warn(fit.warnings)
     flagged = with_errors(model)  # it knows what is not identified, which no draw would show
     done = run_jobs(
         _job,
@@ -142,6 +146,7 @@ def bootstrap(
             draws, pd.Index(list(kept), name="replication"), model.problem.specification.labels
         ),
         failed=count - len(kept),
+        warnings=fit.warnings,
         _settings={
             "fit": fingerprint(model),
             "table": model.sources.table,
@@ -169,7 +174,15 @@ def replicate(fit: FittedModel, number: int, seed: int) -> np.ndarray | None:
     decide the result, so replications can run anywhere and in any order.
     """
     problem, rng = fit.problem, np.random.default_rng([seed, number])
-    weights = problem.weights * cluster_weights(rng, len(problem.countries), _cluster(fit))
+    random = cluster_weights(rng, len(problem.countries), _cluster(fit))
+    if problem.poisson:
+        # As in the sandwich, a home cell has no error of its own: it offsets the reweighted foreign ones.
+        home, (data, model) = np.eye(len(problem.countries), dtype=bool), levels.flows(fit)
+        random = np.where(home, 1, random)
+        slack = ((random - 1) * (model - data) * problem.used).sum(axis=1, keepdims=True)
+        flows = np.where(home, np.maximum(data + slack, data / 10), data)
+        problem = dataclasses.replace(problem, targets=problem.targets._replace(flows=flows))
+    weights = problem.weights * random
     problem = dataclasses.replace(
         problem.with_settings(cluster=None),
         weights=weights / weights[problem.used].mean(),

@@ -163,9 +163,7 @@ def multistart(
 
 
 def _job(fit: FittedModel, number: int, seed: int, spread: float) -> Outputs:
-    problem, specification = fit.problem, fit.problem.specification
-    scale = specification.layout.units(len(specification.names)) / problem.targets.shape
-    scale[np.setdiff1d(specification.layout.technology, -1)] = 1
+    problem, scale = fit.problem, fit.problem.units
     values = fit.solution.values + spread * scale * np.random.default_rng([seed, number]).normal(
         size=len(scale)
     )

@@ -66,9 +66,9 @@ solve_unoptimised = jax.jit(_solve, compiler_options=_UNOPTIMISED)
 def _objective(
     values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse: Array
 ) -> tuple[Array, Prediction]:
-    """The weighted sum of squared log differences between the model's shares and the data's."""
+    """How far the model's shares are from the data's."""
     fitted = _solve(values, arrays, kernel, start, inverse)
-    return jnp.sum((arrays.root_weights * (fitted.log_shares - arrays.log_shares)) ** 2), fitted
+    return jnp.sum(arrays.objective.by_cell(fitted.log_shares)), fitted
 
 
 objective_and_gradient = jax.jit(jax.value_and_grad(_objective, has_aux=True))
@@ -82,7 +82,7 @@ def _derivatives(values: Array, arrays: Arrays, kernel: Kernel, state: Array) ->
         residual, (log_shares, _) = _round(both[count:], (both[:count], arrays, kernel, state))
         return residual, log_shares
 
-    cells = max(arrays.log_shares.size, kernel.cells(len(arrays.log_wage)))
+    cells = max(arrays.objective.shares.size, kernel.cells(len(arrays.log_wage)))
     residual, log_shares = jacobian(one_round, jnp.concatenate([values, state]), cells)
     inverse = jnp.linalg.inv(residual[count:].T)
     moves = -residual[:count] @ inverse.T

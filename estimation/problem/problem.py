@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation.options import CLUSTERS, METHODS, Options
+from estimation.options import CLUSTERS, METHODS, OBJECTIVES, Options
 from estimation.problem.guess import gravity_guess
+from estimation.problem.objective import Objective
 from estimation.problem.specification import ParameterLayout, Specification, specify
 from estimation.problem.targets import Targets
 from multistage.core.checks import numbers, whole
@@ -38,10 +39,12 @@ class Settings:
     cluster: str | None  # None: no standard errors
     method: str
     max_evaluations: int
+    objective: str = "logs"
+    base: str | None = None  # None: the first country
 
     @classmethod
-    def of(cls, options: Options, weights: str) -> "Settings":
-        """``options``, checked; ``weights`` names the weights."""
+    def of(cls, options: Options, weights: str, base: str | None = None) -> "Settings":
+        """``options``, checked; ``weights`` names the weights, and ``base`` is as the table spells it."""
         fixed = options.fixed or {}
         return cls(
             stages=whole("stages", options.stages, 1, 4),
@@ -54,6 +57,8 @@ class Settings:
             cluster=choose("cluster", options.cluster, CLUSTERS) if options.standard_errors else None,
             method=choose("method", options.method, METHODS),
             max_evaluations=whole("max_evaluations", options.max_evaluations, 1),
+            objective=choose("objective", options.objective, OBJECTIVES),
+            base=base,
         )
 
 
@@ -64,8 +69,7 @@ class Arrays(NamedTuple):
     layout: ParameterLayout
     log_wage: np.ndarray
     final_spending: np.ndarray
-    log_shares: np.ndarray  # [flow, source, destination] in the data; zero where left out
-    root_weights: np.ndarray  # likewise
+    objective: Objective
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -74,7 +78,7 @@ class Problem:
 
     countries: tuple[str, ...]
     targets: Targets
-    labor: np.ndarray  # [country], in units that make the first country's wage one
+    labor: np.ndarray  # [country], in units that make the base country's wage one
     distances: np.ndarray  # [source, destination]
     covariates: Mapping[str, np.ndarray]
     weights: np.ndarray  # [flow, source, destination]; zero for a cell that is not a moment
@@ -94,11 +98,47 @@ class Problem:
             separate_costs=settings.separate_costs,
             importer_effects_non=settings.importer_effects_non,
             fixed=settings.fixed,
+            base=self.base,
         )
 
     def with_settings(self, **changes: Any) -> "Problem":
         """The same data under other settings."""
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))
+
+    @property
+    def base(self) -> str:
+        """The country that technology and wages are relative to."""
+        return self.settings.base or self.countries[0]
+
+    @property
+    def poisson(self) -> bool:
+        return self.settings.objective == "poisson"
+
+    @property
+    def scale(self) -> float:
+        """``arrays.objective`` over the reported one. The search's tolerances need weights of about one."""
+        return self.weights.size if self.poisson else 1
+
+    @functools.cached_property
+    def units(self) -> np.ndarray:
+        """The change in each parameter that typically moves a log share by one.
+
+        Shares depend on costs through κ ln τ alone. Steps, scatter and thresholds are in these units, so
+        that nothing depends on κ, or on the units of a covariate.
+        """
+        layout = self.specification.layout
+        units, spread = (
+            np.ones(len(self.specification.names)),
+            np.sqrt((layout.regressors**2).mean(axis=(2, 3))),
+        )
+        units[layout.level] = 1 / self.targets.shape
+        units[layout.slopes] = 1 / self.targets.shape / np.where(spread > 0, spread, 1)
+        return units
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Which cells are moments with positive trade between two countries."""
+        return self.used & (self.targets.flows > 0) & ~np.eye(len(self.countries), dtype=bool)
 
     @property
     def used(self) -> np.ndarray:
@@ -120,14 +160,21 @@ class Problem:
             labor=self.labor,
             trade_balance=targets.value_added - targets.final_spending,
         )
-        log_shares = np.log(np.where(self.used, targets.shares, 1))
-        log_wage = np.log(targets.value_added / self.labor)
-        return Arrays(economy, layout, log_wage, targets.final_spending, log_shares, np.sqrt(self.weights))
+        shares, weights = targets.shares, self.weights
+        if self.poisson:
+            flows = np.maximum(targets.flows, 0)
+            spending = flows.sum(axis=1, keepdims=True)
+            shares, weights = flows / spending, weights * spending / flows.mean()
+        log_shares = np.log(np.where(self.used & (shares > 0), shares, 1))
+        objective = Objective(np.array(self.poisson), shares, log_shares, weights)
+        return Arrays(
+            economy, layout, np.log(targets.value_added / self.labor), targets.final_spending, objective
+        )
 
     @functools.cached_property
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
         """Parameters and a state to start from."""
-        return gravity_guess(self.targets, self.specification.layout, self.used, self.arrays.log_wage)
+        return gravity_guess(self.targets, self.specification, self.seen, self.arrays.log_wage)
 
     def constraints(self, upstream_range: float = _TECHNOLOGY_RANGE) -> tuple[np.ndarray, np.ndarray]:
         """``rows`` and ``floor`` such that the free parameters ``x`` must meet ``rows @ x >= floor``."""

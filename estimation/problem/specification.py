@@ -24,6 +24,11 @@ class ParameterLayout(NamedTuple):
     slopes: np.ndarray  # [activity, regressor]
     regressors: np.ndarray  # [activity, regressor, source, destination]; centred log distance comes first
 
+    @property
+    def base(self) -> int:
+        """The country whose technology is the unit."""
+        return int(self.technology[0].argmin())
+
     def apply(self, values: Array, economy: Primitives) -> Primitives:
         """``economy`` with the technology and costs that ``values`` stand for."""
         padded = jnp.append(values, 0)
@@ -36,12 +41,6 @@ class ParameterLayout(NamedTuple):
         """The same costs [..., activity, source, destination] for many vectors [..., parameter]."""
         varying = np.einsum("...ak,akij->...aij", values[..., self.slopes], self.regressors)
         return (values[..., self.level][..., None, :] + varying) * (1 - np.eye(varying.shape[-1]))
-
-    def units(self, count: int) -> np.ndarray:
-        """The change in each of ``count`` parameters that typically moves a log cost or technology by one."""
-        units, spread = np.ones(count), np.sqrt((self.regressors**2).mean(axis=(2, 3)))
-        units[self.slopes] = 1 / np.where(spread > 0, spread, 1)
-        return units
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,6 +78,7 @@ def specify(
     separate_costs: bool,
     importer_effects_non: bool,
     fixed: Mapping[str, float],
+    base: str,
 ) -> Specification:
     """Lay out the parameters; docs/estimating.md lists their names."""
     positions: dict[tuple[str, str], int] = {}
@@ -100,11 +100,14 @@ def specify(
         regressors.append([log_distance - (nearest if by_importer else nearest.min()), *covariates.values()])
     kinds = [1 if tie_upstream and stage < stages else stage for stage in range(1, stages + 1)]
     technology = [
-        [-1, *(position(f"log_technology_{k}", name) for name in countries[1:])] for k in [*kinds, "non"]
+        [-1 if name == base else position(f"log_technology_{k}", name) for name in countries]
+        for k in [*kinds, "non"]
     ]
     layout = ParameterLayout(*map(np.array, (technology, level, slopes, regressors)))
     names = tuple(positions)
-    return Specification(names, layout, _constraints(layout, len(names)), _held(names, countries, fixed))
+    return Specification(
+        names, layout, _constraints(layout, len(names)), _held(names, countries, fixed, base)
+    )
 
 
 def _constraints(layout: ParameterLayout, count: int) -> np.ndarray:
@@ -124,7 +127,7 @@ def _constraints(layout: ParameterLayout, count: int) -> np.ndarray:
 
 
 def _held(
-    names: Sequence[tuple[str, str]], countries: Sequence[str], fixed: Mapping[str, float]
+    names: Sequence[tuple[str, str]], countries: Sequence[str], fixed: Mapping[str, float], base: str
 ) -> np.ndarray:
     """Keys are ``parameter``, for all countries that have it, or ``parameter:COUNTRY``."""
     values = np.full(len(names), np.nan)
@@ -136,7 +139,7 @@ def _held(
         if not any(chosen):
             raise InputError(
                 f"There is no parameter {key!r}: it is common to all countries, or it is the technology of "
-                f"{countries[0]}, which is the unit. Leave it out, or drop the country."
+                f"{base}, which is the unit. Leave it out, or drop the country."
             )
         values[chosen] = numbers(f"The fixed value of {key}", value, ())
     return values

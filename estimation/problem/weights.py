@@ -18,7 +18,12 @@ SCHEMES = ("identity", "flow", "trade", "two-step")
 
 
 def moment_weights(
-    targets: Targets, countries: Sequence[str], weights: Any, home_shares: bool, year: int | None = None
+    targets: Targets,
+    countries: Sequence[str],
+    weights: Any,
+    home_shares: bool,
+    year: int | None = None,
+    poisson: bool = False,
 ) -> CountryData:
     """Weights [flow, source, destination] that average one over the moments, and are zero elsewhere.
 
@@ -26,10 +31,19 @@ def moment_weights(
     """
     usable = (targets.flows > 0) & (home_shares | ~np.eye(len(countries), dtype=bool))
     scheme = weights.lower() if isinstance(weights, str) else None
+    if poisson:
+        usable = np.ones_like(usable)
+        if scheme in ("trade", "two-step"):
+            raise InputError(
+                f"The Poisson objective already weighs each share by its trade, so it takes no {scheme} "
+                "weights. Leave --weights out, or use --objective logs."
+            )
     if scheme in ("identity", "two-step"):
         found = CountryData(np.ones(usable.shape), scheme)
     elif scheme == "flow":
-        found = CountryData(1 / np.maximum(usable.sum(axis=(1, 2), keepdims=True), 1), scheme)
+        sizes = np.maximum(targets.flows, 0) if poisson else usable
+        totals = sizes.sum(axis=(1, 2), keepdims=True)
+        found = CountryData(1 / np.where(totals > 0, totals, 1), scheme)
     elif scheme == "trade":
         found = CountryData(targets.flows, scheme)
     elif isinstance(weights, Mapping):

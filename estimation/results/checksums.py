@@ -19,9 +19,11 @@ def fingerprint(fit: FittedModel) -> str:
 
 def problem_fingerprint(problem: Problem) -> str:
     """A checksum of the data and settings."""
+    # A setting that has a default is younger than some stored checksums, and counts only when it is used.
+    defaults = {field.name: field.default for field in dataclasses.fields(problem.settings)}
     return digest(
         problem.countries,
-        dataclasses.asdict(problem.settings),
+        {name: x for name, x in dataclasses.asdict(problem.settings).items() if x != defaults[name]},
         describe(problem.simulator, len(problem.countries), problem.settings.stages),
         list(problem.covariates),
         *problem.covariates.values(),

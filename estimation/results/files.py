@@ -13,7 +13,15 @@ from estimation.results.model import FittedModel, Solution, Sources
 from multistage.sourcing.distribution import as_array, from_array
 from multistage.sourcing.simulators import describe, restore
 
-TABLES = ("parameters", "shares", "technology", "trade_costs")
+TABLES = (
+    "parameters",
+    "shares",
+    "technology",
+    "trade_costs",
+    "fit_in_levels",
+    "fit_by_country",
+    "worst_flows",
+)
 RUN_FILES = (*(f"{name}.csv" for name in TABLES), "fit.npz", "run.json")
 _SEARCH = ("converged", "objective", "evaluations", "gradient_norm", "distance_to_minimum")
 
@@ -37,6 +45,7 @@ def to_files(fit: FittedModel) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     record = {
         **frames.diagnostics(fit).to_dict(),
         **frames.headline(fit)["estimate"][["distance_elasticity", "median_trade_cost", "mean_trade_cost"]],
+        "distance_elasticity_non": fit.solution.values[problem.specification.layout.slopes[-1, 0]],
         "settings": dataclasses.asdict(problem.settings),
         "simulator": describe(problem.simulator, len(fit.problem.countries), problem.settings.stages),
         **{_key(name): value for name, value in dataclasses.asdict(fit.sources).items()},

@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from estimation.covariance.standard_errors import sensitivity
-from estimation.results import frames
+from estimation.results import frames, levels
 from estimation.results.checksums import economy_fingerprint, fingerprint
 from estimation.results.files import TABLES, from_files, to_files
 from estimation.results.model import FittedModel
@@ -44,7 +44,7 @@ class Fit(Result):
 
     @property
     def objective(self) -> float:
-        """The weighted sum of squared log differences between the model's shares and the data's."""
+        """The weighted sum of squared errors in log shares, or the Poisson deviance over all spending."""
         return self._model.search["objective"]
 
     @property
@@ -71,7 +71,9 @@ class Fit(Result):
     def economy(self) -> Economy:
         """The fitted economy, with the data's wages and trade balances."""
         model = fitted_model(self)
-        return model.problem.economy(model.solution.values).replace(credits=credits_in(model.sources.notes))
+        return model.problem.economy(model.solution.values).replace(
+            credits=credits_in(model.sources.notes), warnings=self.warnings
+        )
 
     @property
     def headline(self) -> pd.DataFrame:
@@ -85,7 +87,7 @@ class Fit(Result):
 
     @property
     def technology(self) -> pd.DataFrame:
-        """The paper's Table 1: geometric mean productivity by stage, relative to the first country.
+        """The paper's Table 1: geometric mean productivity by stage, relative to the base country.
 
         ``ratio`` is the last stage's over the first's. Each has columns for its standard error and interval.
         """
@@ -105,7 +107,7 @@ class Fit(Result):
         does not move, and one that the moments do not identify has NaN.
         """
         problem, solution = fitted_model(self).problem, self._model.solution
-        matrix = sensitivity(problem, solution.values, solution.state, self.objective)
+        matrix = sensitivity(problem, solution.values, solution.state, solution.log_shares)
         return pd.DataFrame(
             matrix, frames.cells(self._model)[problem.used.ravel()], problem.specification.labels
         )
@@ -121,8 +123,23 @@ class Fit(Result):
         return frames.fit_by_flow(self._model)
 
     @property
+    def fit_in_levels(self) -> pd.DataFrame:
+        """Trade in the ``data`` and the ``model`` by flow, and the absolute errors as a share of it."""
+        return levels.fit_in_levels(self._model)
+
+    @property
+    def worst_flows(self) -> pd.DataFrame:
+        """The 20 foreign flows with the largest errors; ``share_of_trade`` is the error over all trade."""
+        return levels.worst_flows(self._model)
+
+    @property
+    def fit_by_country(self) -> pd.DataFrame:
+        """Home shares, exports and imports in the data and the model, by flow and country."""
+        return levels.fit_by_country(self._model)
+
+    @property
     def labor_market(self) -> pd.DataFrame:
-        """By country: the wage (the first country's is one), and labour demand over supply less one."""
+        """By country: the wage (the base country's is one), and labour demand over supply less one."""
         return frames.labor_market(self._model)
 
     @property
@@ -139,6 +156,11 @@ class Fit(Result):
     def notes(self) -> list[str]:
         """What was assumed, left out or held on a bound."""
         return fit_notes(self._model)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is absurd in home shares, countries' trade or labour demand, and the cure; usually nothing."""
+        return levels.fit_warnings(self._model) if self.converged else []
 
     def _check_folder(self, folder: Path) -> None:
         if not self.converged and read_record(folder / "run.json").get("converged"):

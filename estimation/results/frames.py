@@ -9,6 +9,7 @@ import pandas as pd
 from estimation.covariance.uncertainty import Z_95
 from estimation.problem.specification import WORLD
 from estimation.problem.targets import FLOWS
+from estimation.results import levels
 from estimation.results.model import FittedModel
 
 Linear = Callable[[np.ndarray], np.ndarray]  # [..., parameter] -> [..., quantity]
@@ -95,7 +96,7 @@ def technology(fit: FittedModel, draws: np.ndarray | None = None) -> pd.DataFram
     estimates: dict[str, pd.Series] = {}
     spreads: dict[str, pd.Series] = {}
     for name, mix in mixes.items():
-        # Position -1, the first country's, falls on the padding column.
+        # Position -1, the base country's, falls on the padding column.
         rows = np.tensordot(mix, np.eye(len(fit.solution.values) + 1)[index], 1)[:, :-1] / shape
         frame = _intervals(fit, draws, rows.T.__rmatmul__, logs=True)
         frame = _flag_bound(frame, (rows != 0) @ fit.solution.at_bound)
@@ -133,7 +134,7 @@ def cells(fit: FittedModel) -> pd.MultiIndex:
 def shares(fit: FittedModel) -> pd.DataFrame:
     problem, index = fit.problem, cells(fit)
     columns = {
-        "data": problem.targets.shares,
+        "data": problem.arrays.objective.shares,
         "model": np.exp(fit.solution.log_shares),
         "weight": problem.weights,
     }
@@ -142,10 +143,12 @@ def shares(fit: FittedModel) -> pd.DataFrame:
 
 def fit_by_flow(fit: FittedModel) -> pd.DataFrame:
     problem, rows = fit.problem, []
-    wanted = problem.settings.home_shares | ~np.eye(len(fit.problem.countries), dtype=bool)
+    wanted = problem.settings.home_shares | problem.poisson | ~np.eye(len(fit.problem.countries), dtype=bool)
     for flow, used in enumerate(problem.used):
+        data = problem.arrays.objective
+        logged = used & (data.shares[flow] > 0)
         both = pd.DataFrame(
-            {"data": problem.arrays.log_shares[flow][used], "model": fit.solution.log_shares[flow][used]}
+            {"data": data.log_shares[flow][logged], "model": fit.solution.log_shares[flow][logged]}
         )
         rows.append(
             {
@@ -183,6 +186,8 @@ def diagnostics(fit: FittedModel) -> pd.Series:
         "free_parameters": int(fit.problem.specification.free.sum()),
         "parameters_at_bound": int(fit.solution.at_bound.sum()),
         "cells_left_out": int(fit_by_flow(fit)["left_out"].sum()),
+        "absolute_error": float(levels.fit_in_levels(fit)["absolute_error"]["all"]),
+        "lowest_home_share_ratio": float(np.nanmin(levels.home_share_ratios(fit), initial=1)),
         "labor_gap_rms": float(np.sqrt((gap**2).mean())),
         "labor_gap_largest": float(gap.abs().max()),
     }

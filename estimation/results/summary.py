@@ -1,8 +1,9 @@
 """A fit in words."""
 
 import numpy as np
+import pandas as pd
 
-from estimation.results import frames
+from estimation.results import frames, levels
 from estimation.results.model import FittedModel
 from multistage.core.errors import listing
 from multistage.core.results import Summary
@@ -23,6 +24,7 @@ def summarise(fit: FittedModel) -> Summary:
     simulator = describe(problem.simulator, len(fit.problem.countries), stages)
     draws = f"{simulator['draws']:,} draws, seed {simulator['seed']}" if simulator["draws"] else "exact"
     theta = ", ".join(dict.fromkeys(f"{share:.3f}" for share in shares["input_share"]))
+    homes = pd.Series(levels.home_share_ratios(fit).ravel())
     facts = {
         "Table": f"{inputs['table']['name']}, {len(fit.problem.countries)} countries",
         "Manufacturing": listing(fit.sources.manufacturing, 20),
@@ -33,8 +35,10 @@ def summarise(fit: FittedModel) -> Summary:
         "Productivity": problem.distribution.name,
         "Search": f"{'converged' if fit.converged else 'DID NOT CONVERGE'} in {found['evaluations']} "
         f"evaluations; gradient norm {found['gradient_norm']:.1e}",
-        "Objective": f"{fit.objective:,.2f} over {found['moments']:,} moments and {found['free_parameters']} "
-        f"parameters; weights: {problem.settings.weights}",
+        "Objective": f"{problem.settings.objective}, {fit.objective:,.{5 if problem.poisson else 2}f} over "
+        f"{found['moments']:,} moments and {found['free_parameters']} parameters; "
+        f"weights: {problem.settings.weights}",
+        "Home shares": f"from {homes.min():.2g} to {homes.max():.2g} times the data's",
         "Labour markets": f"demand misses supply by {found['labor_gap_rms']:.1%} (root mean square), at most "
         f"{found['labor_gap_largest']:.1%}, at the data's wages",
         "Standard errors": _CLUSTERS[problem.settings.cluster if fit.uncertainty else None],
@@ -50,12 +54,18 @@ def summarise(fit: FittedModel) -> Summary:
     tables = {
         "Trade costs" + (", with 95% intervals" if fit.uncertainty else ""): headline,
         "Fit of log import shares": frames.fit_by_flow(fit),
-        f"Mean productivity relative to {fit.problem.countries[0]}": technology[shown],
+        "Fit of trade in levels; absolute errors are a share of trade": _amounts(levels.fit_in_levels(fit)),
+        "The largest errors in levels, as a share of all trade": _amounts(levels.worst_flows(fit, 5)),
+        f"Mean productivity relative to {problem.base}": technology[shown],
     }
     title = f"Multistage model, {stages} stage{'s' * (stages > 1)}" + (
         "" if fit.converged else ": NOT A RESULT"
     )
     return Summary(title, facts, tables, fit_notes(fit))
+
+
+def _amounts(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(data=table["data"].map(levels.amount), model=table["model"].map(levels.amount))
 
 
 def fit_notes(fit: FittedModel) -> list[str]:
@@ -70,6 +80,13 @@ def fit_notes(fit: FittedModel) -> list[str]:
             f"Stages 1 to {problem.settings.stages - 1} share one technology, because a table's input flows "
             "add them up and cannot tell them apart."
         )
+    if problem.poisson and (negative := (problem.targets.flows < 0).sum()):
+        notes.append(f"{negative:,} cells are negative, and count as zero.")
+    if problem.poisson and not problem.settings.importer_effects_non:
+        notes.append(
+            "One level of non-manufacturing costs must fit every home share, which can bias their distance "
+            "elasticity towards zero. --importer-effects-non gives each importer its own."
+        )
     names = np.array(problem.specification.labels)
     technology = parameters["parameter"].str.startswith("log_technology")
     for chosen, words in (
@@ -80,7 +97,8 @@ def fit_notes(fit: FittedModel) -> list[str]:
         ),
         (
             parameters["status"] == "not identified",
-            "Not identified: the moments hardly depend on the value, or one cluster alone decides it",
+            "Not identified: the moments hardly depend on the value, one cluster alone decides it, or the "
+            "trade that would show it is zero or left out",
         ),
         (parameters["status"] == "fixed", "Held fixed"),
     ):

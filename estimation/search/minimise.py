@@ -77,7 +77,10 @@ class _Objective:
         self.problem, self.start, self.progress = problem, start, progress
         self.kernel = problem.kernel()
         self.region = FeasibleRegion(
-            start.values[specification.free], start.curvature, *problem.constraints()
+            start.values[specification.free],
+            start.curvature,
+            problem.units[specification.free],
+            *problem.constraints(),
         )
         self.tolerance = TOLERANCES[problem.simulator.name]
         self.best: Evaluation | None = None
@@ -104,7 +107,7 @@ class _Objective:
                 self.best = best = Evaluation(z.copy(), values, objective, gradient, float(remaining), fitted)
         if best is not None and self.progress:
             self.progress(
-                f"Evaluation {self.count}: objective {best.objective:,.3f}, "
+                f"Evaluation {self.count}: objective {best.objective / self.problem.scale:,.6g}, "
                 f"{best.remaining:.1g} standard errors to go"
             )
         if (

@@ -10,10 +10,15 @@ class FeasibleRegion:
     """Steps ``z`` from ``origin``, with ``x = origin + basis @ z`` and constraints ``rows @ z >= floor``."""
 
     def __init__(
-        self, origin: np.ndarray, curvature: np.ndarray, rows: np.ndarray, floor: np.ndarray
+        self,
+        origin: np.ndarray,
+        curvature: np.ndarray,
+        units: np.ndarray,
+        rows: np.ndarray,
+        floor: np.ndarray,
     ) -> None:
         # The ridge keeps steps finite along directions that the data say nothing about.
-        ridge = 1e-6 + 1e-12 * np.diag(curvature)
+        ridge = 1e-6 / units**2 + 1e-12 * np.diag(curvature)
         factor = linalg.cholesky(curvature + np.diag(ridge))
         self.origin = origin
         self.basis = linalg.solve_triangular(factor, np.eye(len(origin)))

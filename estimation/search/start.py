@@ -1,6 +1,6 @@
 """The start of the search: the optimum of the closed form, by Gauss-Newton from a gravity guess."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from multistage.core.runtime import require_memory, to_numpy
 from multistage.sourcing.conditions import Kernel
 
 _STEPS = 60
-_LONGEST_STEP = 2.0  # in logs
+_LONGEST_STEP = 2.0  # in log shares
 # The closed form lets a small exporter's upstream technology run to zero where the simulated model does
 # not, and the way back is flat and slow. So the start stays this close to the gravity guess.
 _UPSTREAM_RANGE = 4.0
@@ -34,23 +34,29 @@ class LocalModel(NamedTuple):
     curvature: np.ndarray  # the Gauss-Newton Hessian over the free parameters
 
 
-def _weighted_jacobian(problem: Problem, found: Derivatives) -> np.ndarray:
+def _weighted_jacobian(problem: Problem, found: Derivatives, log_shares: np.ndarray) -> np.ndarray:
     """Derivatives of the weighted residuals [moment, free parameter]."""
     flat = np.asarray(found.log_shares).reshape(len(found.state), -1)
     jacobian = flat[np.ix_(problem.specification.free, problem.used.ravel())]
-    jacobian *= problem.arrays.root_weights[problem.used]
+    jacobian *= problem.arrays.objective.root_weights(log_shares)[problem.used]
     return jacobian.T
 
 
 def linearise(
-    problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, *, once: bool = False
+    problem: Problem,
+    kernel: Kernel,
+    values: np.ndarray,
+    state: np.ndarray,
+    log_shares: np.ndarray,
+    *,
+    once: bool = False,
 ) -> tuple[LocalModel, np.ndarray]:
     """The local model at a solved point, and its weighted Jacobian. ``once``: no more will follow."""
     small = once and len(values) * kernel.cells(len(problem.countries)) < 1e7
     found = to_numpy(
         (derivatives_unoptimised if small else derivatives)(values, problem.arrays, kernel, state)
     )  # type: ignore[arg-type]
-    jacobian = _weighted_jacobian(problem, found)
+    jacobian = _weighted_jacobian(problem, found, log_shares)
     start = LocalModel(
         values, state, np.asarray(found.state), np.asarray(found.inverse), 2 * jacobian.T @ jacobian
     )
@@ -64,38 +70,37 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
     free, constraints = specification.free, problem.constraints(_UPSTREAM_RANGE)
     guess, state = problem.guess
     guess = (guess if values is None else values)[free]
-    region = FeasibleRegion(guess, np.eye(len(guess)), *constraints)
+    units = problem.units[free]
+    region = FeasibleRegion(guess, np.diag(units**-2), units, *constraints)
     values = specification.complete(region.point(region.project(0 * guess)[0]))
 
-    def residuals(
-        values: np.ndarray, state: np.ndarray, inverse: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def solved(values: np.ndarray, state: np.ndarray, inverse: np.ndarray) -> tuple[float, Any]:
         fitted = to_numpy(solve_unoptimised(values, arrays, kernel, state, inverse))
-        gaps = (arrays.root_weights * (fitted.log_shares - arrays.log_shares))[problem.used]
-        return (gaps if fitted.error <= LIMITS.tolerance else gaps + np.inf), fitted.state
+        return arrays.objective.by_cell(
+            fitted.log_shares
+        ).sum() if fitted.error <= LIMITS.tolerance else np.inf, fitted
 
-    gaps, state = residuals(values, state, np.eye(len(state)))
-    if not np.isfinite(gaps).all():
+    objective, fitted = solved(values, state, np.eye(len(state)))
+    if not np.isfinite(objective):
         raise ConvergenceError("Prices could not be solved at the start. Check any fixed or starting values.")
     damping = 1e-3
     while True:
-        start, jacobian = linearise(problem, kernel, values, state)
-        gradient, objective = 2 * gaps @ jacobian, gaps @ gaps
+        start, jacobian = linearise(problem, kernel, values, fitted.state, fitted.log_shares)
+        gradient = 2 * arrays.objective.residuals(fitted.log_shares)[problem.used] @ jacobian
         del jacobian  # the largest array of an estimation; do not hold two
         while steps > 0:
             # Levenberg-Marquardt: damp the step until it is short enough and goes downhill.
-            region = FeasibleRegion(
-                values[free], start.curvature + damping * np.eye(len(gradient)), *constraints
-            )
+            curvature = start.curvature + np.diag(damping / units**2)
+            region = FeasibleRegion(values[free], curvature, units, *constraints)
             z = region.project(-gradient @ region.basis)[0]
-            if z @ z <= 1e-2 * max(objective / len(gaps), 1e-8):  # a tenth of a standard error
+            if z @ z <= 1e-2 * max(objective / problem.used.sum(), 1e-8):  # a tenth of a standard error
                 return start
             trial = specification.complete(region.point(z))
-            if np.abs(trial - values).max() <= _LONGEST_STEP:
+            if np.abs((trial - values) / problem.units).max() <= _LONGEST_STEP:
                 steps -= 1
-                moved = residuals(trial, state + (trial - values) @ start.state_derivatives, start.inverse)
-                if moved[0] @ moved[0] < objective:
-                    values, (gaps, state), damping = trial, moved, damping / 10
+                moved = solved(trial, start.state + (trial - values) @ start.state_derivatives, start.inverse)
+                if moved[0] < objective:
+                    values, (objective, fitted), damping = trial, moved, damping / 10
                     break
             damping = max(4 * damping, 1e-4)
         else:

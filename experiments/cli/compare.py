@@ -44,6 +44,10 @@ def compare(
         "stages": _whole_numbers("--stages", stages),
         "years": _whole_numbers("--years", years),
     }
+    # These two name the checkpoint only when they are used, so that one from before they existed is found.
+    options = {
+        name: x for name, x in options.items() if (name, x) not in (("objective", "logs"), ("base", None))
+    }
     failure = None
     with _jobs.long_run("compare", {"tables": files, **options}, out, scheduler) as jobs:
         try:

@@ -45,7 +45,7 @@ def shares(fit: Fit, flow: str = "final", ax: Axes | None = None) -> Axes:
         ax.set(xlim=(0, 1.02), ylim=(0, 1.02))
     else:
         ax = styled(ax, "Share of purchases, data", "Share of purchases, model", in_words(flow))
-        pairs = cells[~home & (cells["flow"] == flow) & (cells["weight"] > 0)]
+        pairs = cells[~home & (cells["flow"] == flow) & (cells["weight"] > 0) & (cells["data"] > 0)]
         own = cells[home & (cells["flow"] == flow) & (cells["data"] > 0)]
         many = len(pairs) > 3000  # as vectors they would make a heavy file
         ax.scatter(pairs["data"], pairs["model"], s=9, alpha=0.45, lw=0, label="Imports", rasterized=many)

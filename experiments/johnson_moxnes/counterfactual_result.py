@@ -115,7 +115,7 @@ class Counterfactual(ComparativeStatics):
     def warnings(self) -> list[str]:
         """Why some numbers should not be taken at face value."""
         failed = not self.settings["roundabout_converged"]
-        slips = list(self.settings.get("scenario_warnings", ()))
+        slips = [*super().warnings, *self.settings.get("scenario_warnings", ())]
         return slips + ["The roundabout model did not converge, so its columns are empty."] * failed
 
     def _files(self) -> dict[str, pd.DataFrame]:

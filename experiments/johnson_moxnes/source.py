@@ -28,7 +28,11 @@ class FittedEconomy(NamedTuple):
         economy = self.economy
         simulator = describe(as_simulator(economy.simulator), len(economy.countries), economy.stages)
         checksum = economy_fingerprint(economy)
-        about = {"countries": list(economy.countries), "simulator": simulator}
+        about = {
+            "countries": list(economy.countries),
+            "simulator": simulator,
+            "economy_warnings": list(economy.warnings),
+        }
         return {"economy_sha256": checksum, **about, "credits": list(economy.credits)}
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from estimation.results.fit import fitted_model
 from experiments.comparative_statics import ComparativeStatics
 from experiments.johnson_moxnes.source import Source, open_economy
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, warn
 from multistage.core.results import Summary
 from multistage.core.runtime import float64, on_device
 from multistage.models.johnson_moxnes.clearing import MarketSolution
@@ -70,6 +70,7 @@ def remove_comparative_advantage(
         arrays["data"] = final_share_of_exports(fitted_model(fitted.fit).problem.targets.flows)
     arrays |= {"model": _in_model(before), "equalised": _in_model(after)}
     about = {**fitted.record, "balanced": bool(balanced)}
+    warn(fitted.economy.warnings)
     return StageAdvantage(arrays, about)
 
 

@@ -34,6 +34,7 @@ class Report(Result):
     notes: tuple[str, ...]
     _contents: dict[str, str]
     _fingerprint: str | None = None
+    _fit_warnings: tuple[str, ...] = ()
 
     @property
     def complete(self) -> bool:
@@ -43,7 +44,7 @@ class Report(Result):
     @property
     def warnings(self) -> list[str]:
         """Why the page should not be taken at face value."""
-        return list(self.notes)
+        return [*self._fit_warnings, *self.notes]
 
     def _files(self) -> dict[str, Any]:
         return {FILES[0]: self.html}
@@ -85,7 +86,7 @@ def report(
     sweep = _belonging(fitted, Sweep, sweep, folder) or cast(
         Sweep, run_sweep(fit, device=device, progress=progress)
     )
-    notes = list(sweep.warnings) if sweep.failed else []
+    notes = sweep.warnings[-1:] if sweep.failed else []  # those before it are the fit's
     advantage: StageAdvantage | None = None
     try:
         if fitted.economy.stages > 1:
@@ -112,12 +113,15 @@ def report(
     )
     table = fitted_model(fit).sources.table
     html = pages.get_template("report.html.jinja").render(
-        table=table, sections=sections, notes=notes, versions=fitted_model(fit).sources.versions
+        table=table,
+        sections=sections,
+        notes=[*fit.warnings, *notes],
+        versions=fitted_model(fit).sources.versions,
     )
     count = sum(len(found) for _, found in sections.values())
     contents = {"Table": str(table), "Sections": ", ".join(sections), "Figures": f"{count}, in {FILES[0]}"}
-    warn(notes)
-    return Report(html, tuple(notes), contents, fingerprint(fitted_model(fit)))
+    warn([*fit.warnings, *notes])
+    return Report(html, tuple(notes), contents, fingerprint(fitted_model(fit)), tuple(fit.warnings))
 
 
 def _belonging(fitted: FittedEconomy, kind: type[D], given: D | None, folder: Path | None) -> D | None:

@@ -45,6 +45,7 @@ class Economy:
         simulator: ``"logit"``, ``"paper"``, or a ``Logit`` or ``Paper`` with settings of your own.
         distribution: Of manufacturing productivity: ``"frechet"``, ``"lognormal"`` or a ``Distribution``.
         credits: What the publishers of its data ask for. Every result of the economy has them as notes.
+        warnings: Why it should not be trusted, as those of the fit it came from. Its results repeat them.
     """
 
     countries: Any
@@ -65,6 +66,7 @@ class Economy:
     simulator: Simulator | str = "logit"
     distribution: Distribution | str = "frechet"
     credits: Any = ()
+    warnings: Any = ()
 
     def __post_init__(self) -> None:
         countries = labels("country", self.countries)
@@ -102,6 +104,7 @@ class Economy:
             "simulator": as_simulator(self.simulator),
             "distribution": as_distribution(self.distribution),
             "credits": (self.credits,) if isinstance(self.credits, str) else tuple(self.credits),
+            "warnings": (self.warnings,) if isinstance(self.warnings, str) else tuple(self.warnings),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)

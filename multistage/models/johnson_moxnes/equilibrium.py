@@ -45,6 +45,7 @@ class Equilibrium(Printable):
     countries: tuple[str, ...]
     _solution: MarketSolution
     _credits: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def activities(self) -> list[str]:
@@ -211,7 +212,9 @@ def solve_equilibrium(economy: Economy, *, balanced: bool = False, device: str =
     if not isinstance(economy, Economy):
         raise InputError(f"Give an Economy, such as a fit's `economy`, not a {type(economy).__name__}.")
     with on_device(device):
-        return Equilibrium(economy.countries, solve_markets(economy, balanced), economy.credits)
+        return Equilibrium(
+            economy.countries, solve_markets(economy, balanced), economy.credits, economy.warnings
+        )
 
 
 def solve_markets(economy: Economy, balanced: bool) -> MarketSolution:
