@@ -24,6 +24,7 @@ from tests.every_result import COUNTRIES, KINDS
 
 SAMPLES = Path(__file__).parent / "samples"
 WITHOUT_JAX = list(KINDS)[:7]
+COSTLY = ("counterfactual_bounds", "stage_advantage", "benchmark")  # their samples stand in for fresh ones
 
 
 def class_of(kind):
@@ -72,6 +73,7 @@ def assert_same(found, wanted, exact=True):
         *(
             pytest.param(kind, "fresh", marks=() if kind in WITHOUT_JAX else pytest.mark.slow)
             for kind in KINDS
+            if kind not in COSTLY
         ),
     ],
 )

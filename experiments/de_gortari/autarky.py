@@ -1,21 +1,20 @@
 """Bounds on the gains from trade against autarky."""
 
-import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from experiments.de_gortari import arguments
-from experiments.de_gortari.autarky_result import AutarkyBounds
+from experiments.de_gortari.autarky_result import SCOPE, AutarkyBounds
 from experiments.given_table import given_table
 from multistage.accounting.bounds import autarky as closed_form
 from multistage.accounting.bounds.customs import read_customs
 from multistage.accounting.bounds.family import Family
 from multistage.accounting.bounds.links import Links
 from multistage.accounting.bounds.merging import finite_groups
-from multistage.accounting.bounds.network import Network
+from multistage.accounting.bounds.network_file import network_arrays
 from multistage.core.errors import InputError, listing
 
 
@@ -34,10 +33,13 @@ def autarky(
 ) -> AutarkyBounds:
     """The least and the most that each country can gain from trade, beside the roundabout figure.
 
+    As in equations 30 and 31, the networks give all of a producer's home sales one mix of inputs.
+
     Args:
         table: A ``WorldTable``, a file, an ``Equilibrium``, or ``None`` for the bundled example.
         elasticity: The trade elasticity, ``σ - 1``.
-        elasticities: Other values for some industries, in the many-industry columns.
+        elasticities: Other values for some industries, in the many-industry columns. They may
+            name industries as they are before merging.
         countries: The countries to report. Default: all.
         merge: Groups of industries, as ``{"goods": ["A", "B", "C"]}``; ``"auto"`` to merge until the gains of
             ``countries`` are finite; ``"all"``, ``"sectors"`` or ``"wiod25"``.
@@ -56,7 +58,7 @@ def autarky(
         raise InputError(
             f"{given.name} gives no final spending to {lacking}. Merge such a country into another."
         )
-    if isinstance(merge, str) and merge.strip().casefold() == "auto":
+    if automatic := isinstance(merge, str) and merge.strip().casefold() == "auto":
         links = Links(given)
         home = closed_form.HomeAccounts(*(part[chosen] for part in closed_form.home_accounts(links)))
         groups = finite_groups(home, given.industries)
@@ -66,9 +68,11 @@ def autarky(
         groups = arguments.industry_groups(given, merge)
         links = Links(arguments.merged(given, groups))
         notes = links.notes
-    theta = arguments.by_industry(links, elasticity, elasticities)
+    theta, averaged = arguments.by_industry(given, groups, elasticity, elasticities)
     many = len(theta) > 1
-    if elasticities and not many:
+    if elasticities and not many and automatic and groups:
+        averaged = ["Merging left one industry, so elasticity applies and elasticities have no effect."]
+    elif elasticities and not many:
         raise InputError(
             "The table has one industry, so it has one elasticity. Use elasticity (--elasticity)."
         )
@@ -87,7 +91,9 @@ def autarky(
         columns.add(
             "", whole, {side: closed_form.home_inputs(found) for side, found in networks.items()}, one
         )
-        columns.networks |= {side: found.checked for side, found in networks.items()}
+        columns.networks |= {
+            side: network_arrays({side: found.checked()}) for side, found in networks.items()
+        }
     else:
         columns.add("specific_", whole, closed_form.specific_shares(home), one)
     if many:
@@ -113,18 +119,20 @@ def autarky(
         notes=[
             *arguments.family_notes(family),
             *(f"With industries apart: {note}" for note in notes if many),
+            *averaged,
+            SCOPE,
         ],
         _networks=columns.networks,
     )
 
 
 class _GainsByBound:
-    """The gains, their infinite cells and the makers of their networks, by column."""
+    """The gains, their infinite cells and what decides their networks, by column."""
 
     def __init__(self) -> None:
         self.gains: dict[str, np.ndarray] = {}
         self.causes: dict[str, list[tuple[str, ...]]] = {}
-        self.networks: dict[str, Callable[[], Network]] = {}
+        self.networks: dict[str, Any] = {}
 
     def add(
         self, prefix: str, links: Links, choices: Mapping[str, closed_form.HomeInputs], theta: np.ndarray
@@ -138,7 +146,7 @@ class _GainsByBound:
                 (table.countries[cause.country], name, *_explained(cause, table.industries))
                 for cause in causes
             ]
-            self.networks[name] = functools.partial(closed_form.home_network, links, home, kept)
+            self.networks[name] = (table, *kept)
 
 
 def _explained(cause: closed_form.ImportOnlyCell, industries: Any) -> tuple[str, str, str]:

@@ -1,22 +1,37 @@
 """The result of ``bounds.autarky``."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from experiments.de_gortari.arguments import customs_facts, table_fact
+from multistage.accounting.bounds.autarky import HomeInputs, home_accounts, home_network
+from multistage.accounting.bounds.links import Links
 from multistage.accounting.bounds.network import Network
+from multistage.accounting.bounds.network_file import networks_from
 from multistage.core.errors import choose, listing
+from multistage.core.packing import storable
 from multistage.core.results import Result, Summary
 from multistage.core.storage import Saved
+from multistage.tables.table import WorldTable
+
+SCOPE = (
+    "The bounds are exact over the networks that give all of a producer's home sales one mix of inputs, as "
+    "de Gortari's equations 30 and 31 do. A network whose mix differs between home buyers, such as those of "
+    "the value-added and counterfactual bounds, can give a gain outside them."
+)
+
+storable(WorldTable)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AutarkyBounds(Result):
-    """Gains from trade, in percent of the real wage under autarky. All the bounds are exact.
+    """Gains from trade, in percent of the real wage under autarky.
+
+    The bounds are exact over the networks that give all of a producer's home sales one mix of inputs.
 
     Attributes:
         gains: One row a country. ``roundabout``, ``lower`` and ``upper`` are for one industry with common
@@ -33,11 +48,15 @@ class AutarkyBounds(Result):
     merged: Mapping[str, Sequence[str]]
     settings: Mapping[str, Any]
     notes: Sequence[str]
-    _networks: Mapping[str, Callable[[], Network]] = dataclasses.field(metadata={"saved": False})
+    _networks: Mapping[str, Any]  # a table and the inputs of its home sales, or a network's arrays
 
     def network(self, column: str) -> Network:
         """The network that attains a column of ``gains``, for all countries at once."""
-        return self._networks[choose("column", column, self._networks)]()
+        column = choose("column", column, self._networks)
+        if isinstance(found := self._networks[column], Mapping):
+            return networks_from(found)[column]
+        links = Links(found[0])
+        return home_network(links, home_accounts(links), HomeInputs(*found[1:]))
 
     def _summary(self) -> Summary:
         settings, gains = self.settings, self.gains.drop(columns="exact")
@@ -49,6 +68,7 @@ class AutarkyBounds(Result):
             "Table": table_fact(settings["table"]),
             "Trade elasticity": f"{settings['elasticity']:g}{but}",
         }
+        facts["Networks"] = "one mix of inputs for each producer and destination country"
         if self.merged:
             facts["Merged"] = listing((f"{name} ({len(parts)})" for name, parts in self.merged.items()), 6)
         apart = gains.filter(like="industries_")
@@ -60,7 +80,7 @@ class AutarkyBounds(Result):
         if len(apart.columns):
             named = apart.rename(columns=lambda name: name.removeprefix("industries_"))
             tables[f"{settings['table']['industries']} industries"] = gains[["country"]].join(named)
-        title = "Gains from trade against autarky, in percent: exact bounds"
+        title = "Gains from trade against autarky, in percent"
         return Summary(
             title, facts | customs_facts(settings["customs"]), tables, [*self._infinite(), *self.notes]
         )
@@ -106,4 +126,5 @@ class AutarkyBounds(Result):
             notes=saved.record["notes"],
         )
         del saved.record["notes"][: len(result._infinite())]  # the record has those too
+        saved.record["notes"].append(SCOPE)
         return result

@@ -78,7 +78,8 @@ def counterfactual(
     given = arguments.keep_countries(given_table(table, year, manufacturing), keep)
     groups = arguments.industry_groups(given, merge)
     links = Links(arguments.merged(given, groups))
-    theta, shocks = arguments.by_industry(links, elasticity, elasticities), scenario.on_table(links.table)
+    theta, averaged = arguments.by_industry(given, groups, elasticity, elasticities)
+    shocks = scenario.on_table(links.table)
     shares = None if customs is None else read_customs(customs, links, slack)
     family = Family(links, bool(common_value_added), shares)
 
@@ -121,6 +122,7 @@ def counterfactual(
         ),
     }
     notes = [*scenario.notes_on(links.table), *arguments.family_notes(family)]
+    notes += averaged
     if len(ranged) == 1:
         notes.insert(
             0,

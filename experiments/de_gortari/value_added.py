@@ -21,7 +21,7 @@ from multistage.accounting.bounds.measures import Term, balance_of, evaluate, sh
 from multistage.accounting.bounds.nearest import nearest_network
 from multistage.accounting.bounds.network import Network, assemble
 from multistage.accounting.bounds.search import SMALL, bound
-from multistage.core.errors import InputError, choose
+from multistage.core.errors import InputError, choose, warn
 
 Rows = Iterator[tuple[dict[str, Any], list[Term]]]
 
@@ -55,7 +55,8 @@ def value_added(
         exporter: The country that sells the final goods. Default: Mexico.
         importer: The country that buys them. Default: the United States.
         source: The countries whose value added is traced, a row each. Default: the importer.
-        industries: The exporter's industries. Default: manufacturing if it is recognised, or else all.
+        industries: The exporter's industries. Default: manufacturing if it is recognised, or else all, with
+            a warning.
         by_industry: Add a row for each of them.
         balance: Two countries. Bound the first's value added absorbed in the second, less the reverse.
         order: 2, 3 or ``"full"``. Default: 3, or 2 for a balance or without ``common_value_added``.
@@ -87,6 +88,19 @@ def value_added(
         )
     else:
         rows = list(_balance(links, balance))
+    warnings = []
+    if (
+        balance is None
+        and industries is None
+        and links.table.manufacturing is None
+        and len(given.industries) > 1
+    ):
+        cause = "is merged with other industries" if given.manufacturing else "is not recognised"
+        cure = "--merge sectors" if given.manufacturing else "--manufacturing"
+        warnings.append(
+            f"Manufacturing {cause}, so the shares are of the final sales of all industries, not of "
+            f"manufactures. Use {cure} for manufactures, or --industries all for these figures."
+        )
     level = _order(order, links, balance is not None, bool(common_value_added))
     shares = None if customs is None else read_customs(customs, links, slack)
     show("Checking the table")
@@ -134,8 +148,11 @@ def value_added(
             shares, slack, processing=processing, export_value_added=export_value_added
         ),
     }
-    notes = [*notes, *arguments.family_notes(family)]
-    return ValueAddedBounds(bounds=pd.DataFrame(records), settings=settings, notes=notes, _networks=networks)
+    notes = [*warnings, *notes, *arguments.family_notes(family)]
+    warn(warnings)
+    return ValueAddedBounds(
+        bounds=pd.DataFrame(records), settings=settings, notes=notes, warnings=warnings, _networks=networks
+    )
 
 
 def _order(order: int | str | None, links: Links, is_balance: bool, common: bool) -> int | None:

@@ -35,6 +35,7 @@ class ValueAddedBounds(Result):
     bounds: pd.DataFrame
     settings: Mapping[str, Any]
     notes: Sequence[str]
+    warnings: list[str] = dataclasses.field(default_factory=list)
     _networks: Mapping[str, Network] = dataclasses.field(metadata={"saved": False})
 
     def network(self, column: str, row: int = 0) -> Network:

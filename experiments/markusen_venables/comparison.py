@@ -59,7 +59,7 @@ class Fragmentation(Result):
             "Welfare": f"rises in {(welfare > 0).sum():,} and falls in {(welfare < 0).sum():,}; "
             f"changes run from {welfare.min():+.2f}% to {welfare.max():+.2f}%",
             "Trade over GDP": f"rises in {(trade > 0).sum():,} and falls in {(trade < 0).sum():,}; "
-            f"mean change {trade.mean():+.3f}",
+            f"mean change {trade.mean():+.3f} in the ratio",
             **({"Correlation of the changes": f"{welfare.corr(trade):.3f}"} if varied else {}),
             "Largest violation": f"{self.world.violation.max():.0e}",
         }
@@ -67,7 +67,9 @@ class Fragmentation(Result):
         regimes = pd.crosstab(countries.regime, countries.fragmented).set_axis(["without", "with"], axis=1)
         affiliates = countries.affiliate[countries.fragmented].value_counts().sort_index()
         tables = {
-            "The world": self.world.drop(columns=["violation", "evaluations"]),
+            "The world, in levels (trade over GDP is a ratio)": self.world.drop(
+                columns=["violation", "evaluations"]
+            ),
             "Countries by what they make (C components, A assembly, Y the other good)": regimes,
             "Countries by their part in fragmented production": affiliates.to_frame("countries"),
         }

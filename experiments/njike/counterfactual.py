@@ -11,7 +11,7 @@ import pandas as pd
 from experiments.given_table import given_table
 from experiments.labelled_rows import labelled_rows
 from experiments.njike.autarky import gains
-from experiments.njike.counterfactual_result import GainsCounterfactual
+from experiments.njike.counterfactual_result import GainsCounterfactual, with_percents
 from multistage.core.checks import numbers
 from multistage.core.errors import ConvergenceError, InputError, choose, listing, warn
 from multistage.models.njike import autarky as model
@@ -91,7 +91,7 @@ def gains_counterfactual(
         "error": changes.error,
     }
     return GainsCounterfactual(
-        countries=countries,
+        countries=with_percents(countries),
         pairs=pairs,
         before=dataclasses.replace(world.table, name="before", checksum=None),
         after=dataclasses.replace(changes.after.table, name="after", checksum=None),

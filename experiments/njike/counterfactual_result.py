@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from experiments.njike.autarky import Gains, facts, hundredths
@@ -23,11 +24,21 @@ _HEADINGS = {
     "forward_participation": "forward",
     "backward_participation": "backward",
 }
+_IN_PERCENT = {f"{name}_percent": name.replace("_", " ") for name in ("real_wage", "real_spending", "wage")}
+
+
+def with_percents(countries: pd.DataFrame) -> pd.DataFrame:
+    """The log changes, and after them those of wages and spending in the other counterfactuals' unit."""
+    return countries.assign(
+        **{name: 100 * np.expm1(countries[name.removesuffix("_percent")]) for name in _IN_PERCENT}
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GainsCounterfactual(Result):
-    """A scenario in Njike's model. All changes are in natural logs; docs/gains.md defines every column.
+    """A scenario in Njike's model. docs/gains.md defines every column.
+
+    Changes are in natural logs, except in the columns that end in ``_percent``.
 
     Attributes:
         countries: The paper's Table 2 and Figure 3: changes in welfare, fragmentation and participation.
@@ -59,7 +70,8 @@ class GainsCounterfactual(Result):
         }
         shown = hundredths(self.countries.set_index("country"), _HEADINGS)
         title = f"Gains from fragmentation: {settings['name']}"
-        return Summary(title, head, {"Log changes × 100": shown}, self.notes)
+        percent = self.countries.set_index("country")[list(_IN_PERCENT)].rename(columns=_IN_PERCENT)
+        return Summary(title, head, {"Percent changes": percent, "Log changes × 100": shown}, self.notes)
 
     def _files(self) -> dict[str, Any]:
         return self.autarky._files() | {"changes.csv": self.countries, "changes_by_pair.csv": self.pairs}
@@ -71,7 +83,7 @@ class GainsCounterfactual(Result):
     def _upgrade(cls, saved: Saved) -> Self:
         cls._require_scenario(saved.record)
         return cls._from_fields(
-            countries=saved.table("changes", "country"),
+            countries=with_percents(saved.table("changes", "country")),
             pairs=saved.table("changes_by_pair", "origin destination measure"),
             autarky=Gains._upgrade(saved),
             settings=saved.settings,

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from multistage.accounting.inventories import Inventories, without_inventories
 from multistage.core.checks import numbers
-from multistage.core.errors import InputError, choose, listing
+from multistage.core.errors import InputError, choose, listing, warn
 from multistage.tables.balance import industries_where
 from multistage.tables.geography.countries import find_country
 from multistage.tables.table import WorldTable
@@ -81,8 +81,21 @@ class Leontief:
         buyers = np.eye(len(self.table.countries))[np.nonzero(self.idle)[0]]
         return self.table.final.sum(axis=3) + self.table.intermediate[:, :, self.idle] @ buyers
 
-    def required_output(self, demand: ArrayLike) -> np.ndarray:
-        """``(I - A)⁻¹ demand``: the output that final demand calls for. Both are [country, industry, ...]."""
+    def required_output(self, demand: ArrayLike, *, quiet: bool = False) -> np.ndarray:
+        """``(I - A)⁻¹ demand``: the output that final demand calls for. Both are [country, industry, ...].
+
+        Unless ``quiet``, it warns where idle industries buy inputs, which no demand then calls for.
+        """
+        if not quiet:
+            cause = (
+                "Industries without positive output buy inputs, which have no coefficients, so the table's "
+                "final sales do not give back its output. final_demand() adds those purchases. The buyers"
+            )
+            warn(
+                self._note(cause, self.idle & self.table.intermediate.any(axis=(0, 1)))
+                if self.idle.any()
+                else ()
+            )
         return self._solve("demand", demand, transposed=False)
 
     def embodied(self, intensity: ArrayLike) -> np.ndarray:
@@ -107,7 +120,7 @@ class Leontief:
             raise InputError(f"{country}_{industry} has no output in {table.name}. Choose another chain.")
         unit = np.zeros_like(self.output)
         unit[place] = 1
-        return self.value_added_share * self.required_output(unit)
+        return self.value_added_share * self.required_output(unit, quiet=True)
 
     def value_added_exports(self) -> np.ndarray:
         """Value added by where it is absorbed [origin, industry, destination], the origin itself included.
@@ -115,7 +128,7 @@ class Leontief:
         It sums to value added over destinations, and to final spending over origins and industries.
         """
         home = np.eye(len(self.table.countries))[:, None, :]
-        absorbed = self.value_added_share[:, :, None] * self.required_output(self.final_demand())
+        absorbed = self.value_added_share[:, :, None] * self.required_output(self.final_demand(), quiet=True)
         absorbed -= np.where(self.idle, self.output - self.value_added, 0)[:, :, None] * home
         return absorbed
 
@@ -133,7 +146,7 @@ class Leontief:
 
     def upstreamness(self) -> np.ndarray:
         """The mean number of stages from output to final use [country, industry]; one if all is final."""
-        return np.where(self.idle, 1, self.required_output(self.output) * self._per_output)
+        return np.where(self.idle, 1, self.required_output(self.output, quiet=True) * self._per_output)
 
     def downstreamness(self) -> np.ndarray:
         """The mean number of stages from value added to output [country, industry]; one without inputs."""
@@ -173,7 +186,7 @@ class Leontief:
         """The industries in the null space, by one step of inverse iteration on the spoilt factors."""
         pivots = self._factors.diagonal()
         np.fill_diagonal(self._factors, np.where(np.abs(pivots) < 1e-16, 1e-16, pivots))
-        weight = np.abs(self.required_output(np.ones_like(self.output)))
+        weight = np.abs(self.required_output(np.ones_like(self.output), quiet=True))
         return self.names(~(weight < 1e-6 * weight.max()))
 
     def _solve(self, name: str, values: ArrayLike, transposed: bool) -> np.ndarray:

@@ -28,6 +28,7 @@ def storable(kind: T) -> T:
 def pack(value: Any) -> Arrays:
     """JSON's values, tuples, mappings, arrays, frames, series and ``storable`` objects, nested at will."""
     arrays: Arrays = {}
+    names: dict[int, str] = {}
 
     def column(values: pd.Series | pd.Index) -> Any:
         if isinstance(values.dtype, np.dtype) and values.dtype != object:
@@ -47,7 +48,7 @@ def pack(value: Any) -> Arrays:
         if isinstance(x, os.PathLike):
             return os.fspath(x)
         if isinstance(x, np.ndarray):
-            arrays[name := f"array_{len(arrays)}"] = x
+            arrays[name := names.setdefault(id(x), f"array_{len(arrays)}")] = x  # once, if it recurs
             return {"array": [name]}
         if _CLASSES.get(type(x).__name__) is type(x):
             parts = x._pack() if hasattr(x, "_pack") else [fields_of(x)]

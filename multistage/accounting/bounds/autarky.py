@@ -1,7 +1,7 @@
 """The gains from trade against autarky (equations 27 and 28), and their bounds in closed form (30 and 31).
 
-Only the mix of a country's home sales matters, so a bound is a choice of how much of its domestic and of its
-imported inputs each producer keeps for them. Exports take the rest.
+The paper gives all home sales one mix, and only that mix matters. So a bound is a choice of how much of its
+domestic and imported inputs each producer keeps for them. Exports take the rest.
 """
 
 import functools
@@ -163,7 +163,8 @@ def autarky_gains(network: Network, elasticity: ArrayLike = 5.0) -> np.ndarray:
     """Each country's gain from trade in one network, in percent of its real wage under autarky [country].
 
     ``elasticity`` is the trade elasticity, ``σ - 1``: one number, or one for each industry. A gain is
-    infinite if some home sale depends on an input that it buys only abroad.
+    infinite if some home sale depends on an input that it buys only abroad. Each home buyer may have
+    its own mix here, so a gain can lie outside the bounds, which give all home sales one.
     """
     links, count = network.links, len(network.table.industries)
     elasticities, home = numbers("elasticity", elasticity, (count,), above=0), home_accounts(links)

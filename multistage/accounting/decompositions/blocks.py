@@ -82,7 +82,7 @@ class Blocks:
     @cached_property
     def absorbed(self) -> np.ndarray:
         """``B Y``: output by where it is absorbed in the end [product, region]."""
-        return self._by_product(self.leontief.required_output(self._demand))
+        return self._by_product(self.leontief.required_output(self._demand, quiet=True))
 
     @cached_property
     def staying(self) -> np.ndarray:

@@ -94,7 +94,7 @@ def content_differential(world: OneSectorWorld, log_flows: np.ndarray, log_outpu
 def _requirements(world: OneSectorWorld) -> tuple[np.ndarray, np.ndarray]:
     """``B`` [source, country of completion] and ``α`` [country]."""
     leontief = Leontief(world.table)
-    needs = leontief.required_output(np.eye(len(world.output))[:, None, :])[:, 0]
+    needs = leontief.required_output(np.eye(len(world.output))[:, None, :], quiet=True)[:, 0]
     return needs, np.divide(world.income, world.output, out=np.ones(len(needs)), where=~leontief.idle[:, 0])
 
 

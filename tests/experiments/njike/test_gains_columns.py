@@ -185,6 +185,9 @@ def test_exact_changes(countries, tmp_path):
     (by_country, by_pair, after), files = changes(0.2), saved(result, tmp_path)
     for found in (result.countries, files["changes"]):
         assert_rows(found, by_country.reset_index(), ["country"], atol=1e-8)
+        percent = 100 * (np.exp(by_country[["real_wage", "real_spending", "wage"]]) - 1)
+        assert_rows(found, percent.add_suffix("_percent").reset_index(), ["country"], atol=1e-6)
+    assert_printed(result, "C4", percent.loc["C4"])
     for found in (result.pairs, files["changes_by_pair"]):
         assert_rows(found, by_pair.reset_index(), [*PAIRS, "measure"], atol=1e-8)
     for found in (result.autarky.countries, files["gains"]):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import multistage
-from multistage import InputError
+from multistage import InputError, MultistageWarning, WorldTable
 from multistage.accounting import Leontief
 from tests.random_tables import one_industry, random_table
 
@@ -113,3 +113,15 @@ def test_bad_arguments():
         Leontief(one_industry(np.zeros((2, 2)), np.zeros((2, 2))))
     with pytest.raises(InputError, match=r"must start with \[country, industry\]"):
         Leontief(random_table(0)).required_output(np.ones(21))
+
+
+def test_required_output_warns_of_inputs_that_no_demand_calls_for():
+    inputs = np.array([[30, 3, 4, 2], [9, 1, 3, 0], [5, 1, 12, 3], [1, 0, 5, 0]])
+    final = np.array([[50, 5], [2, 0], [8, 15], [0, -8]])  # German mining sells out of stocks, and still buys
+    labels = {"countries": ["USA", "DEU"], "industries": ["goods", "mining"]}
+    table = WorldTable(**labels, intermediate=inputs.reshape(2, 2, 2, 2), final=final.reshape(2, 2, 2))
+    leontief = Leontief(table)
+    with pytest.warns(MultistageWarning, match="final_demand.*DEU_mining"):
+        leontief.required_output(table.final.sum(axis=(2, 3)))
+    output = leontief.required_output(leontief.final_demand().sum(axis=2), quiet=True)
+    np.testing.assert_allclose(output.ravel()[:3], [94, 15, 44])
