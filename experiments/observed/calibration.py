@@ -95,7 +95,7 @@ def calibrate(
         raise InputError(
             "Trade elasticities and shapes determine each other. Give --elasticities or --shapes."
         )
-    draws, seed = None if draws is None else whole("draws", draws, 1, 10**8), whole("seed", seed, 0)
+    draws, seed = None if draws is None else whole("draws", draws, 1), whole("seed", seed, 0)
     require_memory(5 * given.intermediate.size, f"The table {given.name}")
     table, changes = clean_table(given)
     part, part_notes = _sequential(sequential, table)
