@@ -88,7 +88,9 @@ def test_exact_changes_match_the_model_solved_twice_in_levels(seed):
         return pd.DataFrame(logs, pd.Index(NAMES, name="country"))
 
     expected = measures(*after) - measures(*before)
-    pd.testing.assert_frame_equal(result.countries.set_index("country"), expected, rtol=0, atol=1e-8)
+    pd.testing.assert_frame_equal(
+        result.countries.set_index("country")[list(expected)], expected, rtol=0, atol=1e-8
+    )
     assert_allclose(matrix(result, "inputs"), np.log(after[0][0] / before[0][0]), atol=1e-8)
     assert_allclose(result.after.final[:, 0, :, 0], after[0][1], rtol=1e-8)
 
