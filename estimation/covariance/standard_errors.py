@@ -9,8 +9,9 @@ from scipy import linalg
 from estimation.covariance.sandwich import clusters, jackknife, two_way
 from estimation.covariance.uncertainty import Uncertainty
 from estimation.problem.problem import Problem
-from estimation.search.minimise import Evaluation, evaluate
-from estimation.search.start import linearise
+from estimation.search.gradient import evaluate
+from estimation.search.minimise import TOLERANCES, Evaluation
+from estimation.search.start import LocalModel, linearise
 from multistage.core.errors import ConvergenceError
 from multistage.sourcing.simulators import Logit
 
@@ -25,7 +26,7 @@ class Linearised(NamedTuple):
     directions: np.ndarray  # [direction, parameter]
     flat: np.ndarray  # [direction, parameter], the unidentified ones, each one standard error long
     noise: np.ndarray  # [direction], the standard error along each if all log shares had like errors
-    inverse: np.ndarray  # preconditions the state's fixed point
+    model: LocalModel
 
 
 def binding(problem: Problem, values: np.ndarray) -> np.ndarray:
@@ -63,7 +64,7 @@ def near_solution(
     noise = _noise(problem, log_shares, jacobian)
     known = strength > np.maximum(noise / _WIDEST, 2e-4)
     flat = noise[~known, None] * directions[~known]
-    return Linearised(jacobian[:, known], directions[known], flat, noise[known], start.inverse)
+    return Linearised(jacobian[:, known], directions[known], flat, noise[known], start)
 
 
 def _noise(problem: Problem, log_shares: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
@@ -140,17 +141,18 @@ def measure_uncertainty(problem: Problem, point: Evaluation, cluster: str) -> Un
     flat = np.concatenate([local.flat, lone @ local.directions, _without_trade(problem)])
 
     # Other draws would move the gradient, and with it the estimate by one Newton step.
-    gradients = [point.gradient]
+    gradients, near = [point.gradient], (local.model, point.values, state, point.multipliers)
+    doubt = TOLERANCES["logit"] * np.sqrt(point.objective / problem.used.sum())  # as fine as the search
     if problem.settings.stages > 1 or not isinstance(problem.simulator, Logit):
         for seed in np.random.SeedSequence(problem.simulator.seed).generate_state(_OTHER_SEEDS):
             kernel = problem.kernel(dataclasses.replace(problem.simulator, seed=int(seed)))
-            objective, gradient, _ = evaluate(problem, kernel, point.values, state, local.inverse)
-            if not np.isfinite(objective):
+            found = evaluate(problem, kernel, *near, enough=lambda found: found.doubt <= doubt)
+            if not np.isfinite(found.objective):
                 raise ConvergenceError(
                     "The model cannot be solved with other draws, so simulation error cannot be measured. "
                     "Use more draws, or turn standard errors off."
                 )
-            gradients.append(gradient)
+            gradients.append(found.gradient)
     steps = (gradients - np.mean(gradients, axis=0)) @ local.directions.T @ local.directions / 2
     return Uncertainty(sampling, np.sign(variances), steps / np.sqrt(max(len(steps) - 1, 1)), flat)
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from estimation.problem.problem import Arrays
 from multistage.core.roots import Limits, find_root, jacobian
+from multistage.core.runtime import quick_jit, to_numpy
 from multistage.models.johnson_moxnes.markets import Guess, flows_by_use, trade
 from multistage.sourcing.conditions import Kernel
 
-LIMITS = Limits(tolerance=1e-10, derivative_tolerance=1e-7, evaluations=120, step=2.0)
-# For a function that does little work in all, optimising it takes longer than it saves.
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+LIMITS = Limits(tolerance=1e-10, evaluations=120, step=2.0)
 
 
 class Prediction(NamedTuple):
@@ -37,8 +37,19 @@ class Derivatives(NamedTuple):
     inverse: Array  # of the fixed point's Jacobian; it preconditions other kernels' fixed points
 
 
-def _round(state: Array, given: tuple[Array, Arrays, Kernel, Array]) -> tuple[Array, tuple[Array, Array]]:
-    values, arrays, kernel, _ = given
+class Slopes(NamedTuple):
+    """The Lagrangian, which is the objective less multipliers times the state's residuals, and its slopes."""
+
+    value: Array
+    by_values: Array
+    by_state: Array
+    residuals: Array
+    log_shares: Array
+    wage_bill: Array
+
+
+@quick_jit
+def _round(state: Array, values: Array, arrays: Arrays, kernel: Kernel) -> tuple[Array, tuple[Array, Array]]:
     economy = arrays.layout.apply(values, arrays.economy)
     log_price, log_spending = jnp.split(state, 2)
     final = jnp.asarray(arrays.final_spending)
@@ -54,24 +65,27 @@ def _round(state: Array, given: tuple[Array, Arrays, Kernel, Array]) -> tuple[Ar
     )
 
 
-def _solve(values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse: Array) -> Prediction:
-    root = find_root(_round, (values, arrays, kernel, inverse), start, lambda _, given: given[-1], LIMITS)
+def solve(
+    values: np.ndarray, arrays: Arrays, kernel: Kernel, start: np.ndarray, inverse: np.ndarray
+) -> Prediction:
+    """The model at ``values``, from the state ``start``. Compare its error with ``LIMITS.tolerance``."""
+    given = values, arrays, kernel
+    root = find_root(lambda x, _: to_numpy(_round(x, *given)), None, start, lambda *_: inverse, LIMITS, np)
     return Prediction(*root.value, root.x, root.error)  # type: ignore[call-arg]
 
 
-solve = jax.jit(_solve)
-solve_unoptimised = jax.jit(_solve, compiler_options=_UNOPTIMISED)
+@quick_jit
+def lagrangian(values: Array, state: Array, multipliers: Array, arrays: Arrays, kernel: Kernel) -> Slopes:
+    """One round and its reverse. Where the residuals and ``by_state`` are zero, the value and ``by_values``
+    are the solved model's objective and its gradient."""
 
+    def value(values: Array, state: Array) -> tuple[Array, tuple[Array, ...]]:
+        residuals, (log_shares, wage_bill) = _round(state, values, arrays, kernel)
+        objective = arrays.objective.by_cell(log_shares).sum()
+        return objective - multipliers @ residuals, (residuals, log_shares, wage_bill)
 
-def _objective(
-    values: Array, arrays: Arrays, kernel: Kernel, start: Array, inverse: Array
-) -> tuple[Array, Prediction]:
-    """How far the model's shares are from the data's."""
-    fitted = _solve(values, arrays, kernel, start, inverse)
-    return jnp.sum(arrays.objective.by_cell(fitted.log_shares)), fitted
-
-
-objective_and_gradient = jax.jit(jax.value_and_grad(_objective, has_aux=True))
+    (total, rest), slopes = jax.value_and_grad(value, (0, 1), has_aux=True)(values, state)
+    return Slopes(total, *slopes, *rest)
 
 
 def _derivatives(values: Array, arrays: Arrays, kernel: Kernel, state: Array) -> Derivatives:
@@ -79,7 +93,7 @@ def _derivatives(values: Array, arrays: Arrays, kernel: Kernel, state: Array) ->
     count = len(values)
 
     def one_round(both: Array) -> tuple[Array, Array]:
-        residual, (log_shares, _) = _round(both[count:], (both[:count], arrays, kernel, state))
+        residual, (log_shares, _) = _round(both[count:], both[:count], arrays, kernel)
         return residual, log_shares
 
     cells = max(arrays.objective.shares.size, kernel.cells(len(arrays.log_wage)))
@@ -90,4 +104,4 @@ def _derivatives(values: Array, arrays: Arrays, kernel: Kernel, state: Array) ->
 
 
 derivatives = jax.jit(_derivatives)
-derivatives_unoptimised = jax.jit(_derivatives, compiler_options=_UNOPTIMISED)
+derivatives_unoptimised = quick_jit(_derivatives, most=np.inf)

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from estimation.problem.moments import LIMITS, Prediction, objective_and_gradient
+from estimation.problem.moments import Prediction
 from estimation.problem.problem import Problem
+from estimation.search.gradient import Gradient, evaluate
 from estimation.search.region import FeasibleRegion
 from estimation.search.start import LocalModel
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress
-from multistage.core.runtime import to_numpy
-from multistage.sourcing.conditions import Kernel
 
 # The search ends when the next Newton step is this short, in standard errors. The paper's simulator takes
 # a hard minimum of prices, so its gradient jumps, and cannot be brought as close to zero.
 TOLERANCES = {"logit": 1e-3, "paper": 0.2}
+_DOUBT = 0.2  # of the next step: how wrong the gradient may be on the way there
 
 
 class Evaluation(NamedTuple):
@@ -29,6 +29,8 @@ class Evaluation(NamedTuple):
     gradient: np.ndarray  # over all parameters
     remaining: float  # the length of the feasible Newton step, in standard errors
     fitted: Prediction
+    multipliers: np.ndarray
+    exact: bool  # whether the state and its multipliers were solved in full
 
 
 class SearchResult(NamedTuple):
@@ -39,30 +41,25 @@ class SearchResult(NamedTuple):
     converged: bool
 
 
-def evaluate(
-    problem: Problem, kernel: Kernel, values: np.ndarray, state: np.ndarray, inverse: np.ndarray
-) -> tuple[float, np.ndarray, Prediction]:
-    """The objective and its gradient. The objective is infinite where the model cannot be solved."""
-    (objective, fitted), gradient = to_numpy(
-        objective_and_gradient(values, problem.arrays, kernel, state, inverse)
-    )
-    solved = fitted.error <= LIMITS.tolerance and np.isfinite(objective) and np.isfinite(gradient).all()
-    return float(objective) if solved else np.inf, gradient, fitted
-
-
 def search(problem: Problem, start: LocalModel, progress: Progress | None = None) -> SearchResult:
     """Minimise the simulated objective from ``start``, preconditioned by its curvature."""
     objective = _Objective(problem, start, progress)
-    z = np.zeros(len(objective.region.origin))
     with contextlib.suppress(_Stop):
-        lowest = np.inf
-        objective(z)
-        while objective.best is not None and objective.best.objective < lowest:
-            lowest = objective.best.objective  # a method that gives up is restarted while that helps
-            _METHODS[problem.settings.method](objective, objective.best.z)
+        objective(np.zeros(len(objective.region.origin)))
+        _descend(objective)
+        objective.insist()  # it is stuck, and rough gradients may be to blame
+        _descend(objective)
+    objective.insist()
     if objective.best is None:
         raise ConvergenceError("The simulated model cannot be solved at the start. Try more draws.")
     return SearchResult(objective.best, objective.count, objective.best.remaining <= objective.tolerance)
+
+
+def _descend(objective: "_Objective") -> None:
+    lowest = np.inf
+    while objective.best is not None and objective.best.objective < lowest:
+        lowest = objective.best.objective  # a method that gives up is restarted while that helps
+        _METHODS[objective.problem.settings.method](objective, objective.best.z)
 
 
 class _Stop(Exception):
@@ -84,27 +81,20 @@ class _Objective:
         )
         self.tolerance = TOLERANCES[problem.simulator.name]
         self.best: Evaluation | None = None
-        self.count = 0
+        self.count, self.rough = 0, True
 
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         specification, best = self.problem.specification, self.best
         if best is not None and np.array_equal(z, best.z):
             return best.objective, best.gradient[specification.free] @ self.region.basis
-        values = specification.complete(self.region.point(z))
-        near, state = (
-            (self.start.values, self.start.state) if best is None else (best.values, best.fitted.state)
-        )
-        state = state + (values - near) @ self.start.state_derivatives
-        objective, gradient, fitted = evaluate(self.problem, self.kernel, values, state, self.start.inverse)
+        point = self._evaluate(z)
         self.count += 1
-        slope = np.zeros_like(z)
-        if np.isfinite(objective):
-            slope = gradient[specification.free] @ self.region.basis
-            variance = max(objective / self.problem.used.sum(), 1e-8)
-            remaining = np.linalg.norm(self.region.project(z - slope)[0] - z) / np.sqrt(2 * variance)
-            done = remaining <= self.tolerance
-            if best is None or objective < best.objective + done * variance * self.tolerance**2:
-                self.best = best = Evaluation(z.copy(), values, objective, gradient, float(remaining), fitted)
+        objective, slope = np.inf, np.zeros_like(z)
+        if point is not None:
+            objective, slope = point.objective, point.gradient[specification.free] @ self.region.basis
+            slack = (point.remaining <= self.tolerance) * self._variance(objective) * self.tolerance**2
+            if best is None or objective < best.objective + slack:
+                self.best = best = point
         if best is not None and self.progress:
             self.progress(
                 f"Evaluation {self.count}: objective {best.objective / self.problem.scale:,.6g}, "
@@ -117,6 +107,38 @@ class _Objective:
         ):
             raise _Stop
         return min(objective, 1e3 * (1 + best.objective)), slope
+
+    def insist(self) -> None:
+        """Solve the best point in full, and every point from now on."""
+        self.rough = False
+        if self.best is not None and not self.best.exact:
+            self.best = self._evaluate(self.best.z)
+
+    def _evaluate(self, z: np.ndarray) -> Evaluation | None:
+        """The objective at ``z``, if the model can be solved. A point that ends the search is exact."""
+        specification, best, start = self.problem.specification, self.best, self.start
+        values = specification.complete(self.region.point(z))
+        near, state = (start.values, start.state) if best is None else (best.values, best.fitted.state)
+        state = state + (values - near) @ start.state_derivatives
+        remaining = np.inf
+
+        def enough(found: Gradient) -> bool:
+            nonlocal remaining
+            slope = found.gradient[specification.free] @ self.region.basis
+            step = float(np.linalg.norm(self.region.project(z - slope)[0] - z))
+            remaining = step / np.sqrt(2 * self._variance(found.objective))
+            return self.rough and remaining > self.tolerance and found.doubt <= _DOUBT * step
+
+        found = evaluate(self.problem, self.kernel, start, values, state, best and best.multipliers, enough)
+        if not np.isfinite(found.objective):
+            return None
+        if found.exact:
+            enough(found)
+        rest = found.fitted, found.multipliers, found.exact
+        return Evaluation(z.copy(), values, found.objective, found.gradient, float(remaining), *rest)
+
+    def _variance(self, objective: float) -> float:
+        return max(objective / self.problem.used.sum(), 1e-8)
 
 
 def _slsqp(objective: _Objective, z: np.ndarray) -> None:

@@ -9,7 +9,7 @@ from estimation.problem.moments import (
     Derivatives,
     derivatives,
     derivatives_unoptimised,
-    solve_unoptimised,
+    solve,
 )
 from estimation.problem.problem import Problem
 from estimation.search.region import FeasibleRegion
@@ -32,6 +32,7 @@ class LocalModel(NamedTuple):
     state_derivatives: np.ndarray  # [parameter, state]
     inverse: np.ndarray
     curvature: np.ndarray  # the Gauss-Newton Hessian over the free parameters
+    stiffness: np.ndarray  # [state], roughly the objective's curvature in each part of the state
 
 
 def _weighted_jacobian(problem: Problem, found: Derivatives, log_shares: np.ndarray) -> np.ndarray:
@@ -52,13 +53,23 @@ def linearise(
     once: bool = False,
 ) -> tuple[LocalModel, np.ndarray]:
     """The local model at a solved point, and its weighted Jacobian. ``once``: no more will follow."""
-    small = once and len(values) * kernel.cells(len(problem.countries)) < 1e7
+    small = len(values) * kernel.cells(len(problem.countries)) < (1e7 if once else 5e5)
     found = to_numpy(
         (derivatives_unoptimised if small else derivatives)(values, problem.arrays, kernel, state)
     )  # type: ignore[arg-type]
     jacobian = _weighted_jacobian(problem, found, log_shares)
+    # A country's input price moves its log exports by up to κ, and its spending moves its imports far less.
+    weights = problem.arrays.objective.root_weights(log_shares) ** 2
+    stiffness = np.concatenate(
+        [problem.targets.shape**2 * weights.sum(axis=(0, 2)), weights.sum(axis=(0, 1)) / 10]
+    )
     start = LocalModel(
-        values, state, np.asarray(found.state), np.asarray(found.inverse), 2 * jacobian.T @ jacobian
+        values,
+        state,
+        np.asarray(found.state),
+        np.asarray(found.inverse),
+        2 * jacobian.T @ jacobian,
+        stiffness,
     )
     return start, jacobian
 
@@ -75,7 +86,7 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
     values = specification.complete(region.point(region.project(0 * guess)[0]))
 
     def solved(values: np.ndarray, state: np.ndarray, inverse: np.ndarray) -> tuple[float, Any]:
-        fitted = to_numpy(solve_unoptimised(values, arrays, kernel, state, inverse))
+        fitted = solve(values, arrays, kernel, state, inverse)
         return arrays.objective.by_cell(
             fitted.log_shares
         ).sum() if fitted.error <= LIMITS.tolerance else np.inf, fitted

@@ -10,7 +10,7 @@ from estimation.problem.problem import Problem, Settings
 from estimation.problem.targets import Targets
 from estimation.results.model import FittedModel, Solution, Sources
 from multistage.core.errors import ConvergenceError
-from multistage.core.runtime import float64, to_numpy
+from multistage.core.runtime import float64
 from multistage.sourcing.simulators import Logit, describe
 
 
@@ -62,7 +62,7 @@ def exact(problem: Problem, values: np.ndarray, sources: Sources) -> FittedModel
     state = problem.guess[1]
     accurate = problem.kernel(Logit(draws=usual and 8 * usual, temperature=0.05, seed=1))
     for kernel in (accurate.closed_form(), accurate):
-        fitted = to_numpy(solve(values, problem.arrays, kernel, state, np.eye(len(state))))
+        fitted = solve(values, problem.arrays, kernel, state, np.eye(len(state)))
         state = np.asarray(fitted.state)
         if not fitted.error <= LIMITS.tolerance:
             raise ConvergenceError("Prices could not be solved at the true parameters. Try another seed.")

@@ -7,8 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import estimation
 import multistage
+from estimation.problem import moments
 from estimation.results.fit import fitted_model
-from estimation.search.minimise import evaluate
+from estimation.search.gradient import evaluate
+from estimation.search.minimise import search
+from estimation.search.start import closed_form_start
 from multistage import ConvergenceError, InputError
 
 
@@ -52,13 +55,36 @@ def test_gradient_through_the_fixed_point_matches_finite_differences(example_fit
     rng = np.random.default_rng(0)
     values = solution.values + 0.05 * rng.normal(size=len(solution.values))
 
-    def at(values):
-        return evaluate(problem, problem.kernel(), values, solution.state, np.eye(len(solution.state)))
+    local, kernel = closed_form_start(problem, solution.values, steps=0), problem.kernel()
 
+    def objective(values):
+        fitted = moments.solve(values, problem.arrays, kernel, solution.state, np.eye(len(solution.state)))
+        return problem.arrays.objective.by_cell(fitted.log_shares).sum()
+
+    rough = []
+    found = evaluate(problem, kernel, local, values, solution.state, enough=rough.append)
+    assert found.exact and found.objective == pytest.approx(objective(values), rel=1e-9)
     for step in 1e-5 * rng.normal(size=(3, len(values))):
-        assert at(values)[1] @ step == pytest.approx(
-            (at(values + step)[0] - at(values - step)[0]) / 2, rel=1e-5
-        )
+        change = (objective(values + step) - objective(values - step)) / 2
+        assert found.gradient @ step == pytest.approx(change, rel=1e-5)
+    for early in rough[1:3]:  # the search trusts an unfinished gradient as far as its doubt
+        error = early.gradient - found.gradient
+        assert early.doubt / 100 < np.sqrt(error @ np.linalg.solve(local.curvature, error)) < early.doubt
+
+
+@pytest.mark.parametrize("limit", [3, 100])
+def test_a_search_takes_few_rounds_and_ends_on_a_solved_model(example_fit, x64, monkeypatch, limit):
+    problem = fitted_model(example_fit).problem.with_settings(max_evaluations=limit)
+    rounds, one = [], moments.lagrangian
+    monkeypatch.setattr(moments, "lagrangian", lambda *given: rounds.append(1) or one(*given))
+    point, evaluations, converged = search(problem, closed_form_start(problem))
+    assert converged == (limit == 100) and len(rounds) <= 2 * evaluations + 5
+    state = point.fitted.state
+    solved = moments.solve(point.values, problem.arrays, problem.kernel(), state, np.eye(len(state)))
+    assert_allclose(point.fitted.log_shares, solved.log_shares, rtol=0, atol=1e-10)
+    assert point.objective == pytest.approx(
+        problem.arrays.objective.by_cell(solved.log_shares).sum(), rel=1e-9
+    )
 
 
 def test_the_same_seed_gives_the_same_numbers_and_labour_moves_only_technology(example_fit):

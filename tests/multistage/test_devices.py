@@ -38,8 +38,8 @@ def programs(simulator="logit", distribution="frechet"):
         "gradient": (jax.jit(gradient), (now, world.kernel)),
         "equilibrium": (clear, (world, first_guess(economy.wages))),
         "objective": (
-            moments.objective_and_gradient,
-            (values, problem.arrays, world.kernel, problem.guess[1], np.eye(8)),
+            jax.jit(moments.lagrangian),
+            (values, problem.guess[1], np.ones(8), problem.arrays, world.kernel),
         ),
     }
 
@@ -62,7 +62,7 @@ def test_everything_lowers_for_cuda_in_float64_without_callbacks(x64, kind):
 @pytest.mark.parametrize(
     "name", ["gradient", "equilibrium", pytest.param("objective", marks=pytest.mark.slow)]
 )
-def test_nothing_moves_between_host_and_device(x64, name):
+def test_no_array_moves_between_host_and_device_inside_a_program(x64, name):
     function, arguments = programs()[name]
     arguments = jax.device_put(arguments)
     with jax.transfer_guard("disallow_explicit"):
