@@ -47,7 +47,9 @@ def by_industry(kind: str, given: Any, table: WorldTable) -> tuple[np.ndarray, l
         given = _from_text(kind, given)
     if isinstance(given, str | os.PathLike | pd.DataFrame):
         column = parameter.columns[0]
-        file = read_columns(given, ("industry", "sector"), parameter.columns, numbers=[column])
+        file = read_columns(
+            given, ("industry", "sector"), parameter.columns, numbers=[column], year=table.year
+        )
         lines = file.frame[["industry", column]].itertuples(name=None)
         values, notes = _named(kind, ((k, v, f"{file.name}, line {n}") for n, k, v in lines), table)
         return values, [*file.notes, *notes]

@@ -11,11 +11,11 @@ import pandas as pd
 from multistage.core.errors import InputError
 from multistage.scenarios.files import read_scenario
 from multistage.scenarios.shocks import Scenario, Taxes
-from multistage.tables.formats.side_files import read_text
+from multistage.tables.formats.side_files import YEAR, find_page, read_text
 from multistage.tables.table import WorldTable
 
 
-def read_in_force(source: Any) -> Scenario:
+def read_in_force(source: Any, year: int | None = None) -> Scenario:
     """A tariff file, a DataFrame like one, one rate on all imports, or a scenario of taxes, as a scenario."""
     if isinstance(source, int | float) or (isinstance(source, str) and re.fullmatch(r"\d*\.?\d+%?", source)):
         source = {"name": f"{source} on all imports", "tariffs": [{"rate": source}]}
@@ -23,7 +23,9 @@ def read_in_force(source: Any) -> Scenario:
         isinstance(source, str | os.PathLike) and not _is_scenario(source)
     ):
         name = "DataFrame" if isinstance(source, pd.DataFrame) else os.path.basename(source)
-        source = {"name": name, "tariffs": [{"file": source}]}
+        page = find_page(source, YEAR)  # a file of several years gives the table's
+        dated = year and page.header(YEAR) is not None and page.frame(YEAR)["year"].nunique() > 1
+        source = {"name": name, "tariffs": [{"file": source, **({"year": year} if dated else {})}]}
     elif not isinstance(source, Scenario | Mapping | str | os.PathLike):
         raise InputError(
             "The tariffs in force are a file or DataFrame with the columns exporter, importer, industry and "
@@ -45,7 +47,7 @@ def taxes_in_force(
     none = Taxes.none(len(table.industries), len(table.countries))
     if source is None:
         return none, [], [], None
-    schedule = read_in_force(source)
+    schedule = read_in_force(source, table.year)
     taxes = schedule.on_stages(table, staged, none).taxes
     record = {**schedule.source, "name": schedule.name}
     return taxes, schedule.notes_on(table, staged), list(schedule.warnings), record

@@ -23,6 +23,8 @@ def recognise_manufacturing(industries: Sequence[str]) -> tuple[str, ...] | None
     """The manufacturing labels among ``industries``, or ``None`` if the classification is not known."""
     codes = {label: label.strip().upper().removeprefix("CPA_") for label in industries}
     present = set(codes.values())
+    if ordered := _exiobase(list(codes.values())):
+        return tuple(industries[ordered])
     for rule in (_by_name, _eora, _wiod_numbers, _lettered_divisions, _divisions, _sections):
         if found := rule(present):
             return tuple(label for label, code in codes.items() if code in found)
@@ -39,6 +41,14 @@ def select_industries(chosen: str | Sequence[str], industries: Sequence[str]) ->
     return tuple(label for label in industries if label in found)
 
 
+def _exiobase(names: list[str]) -> slice | None:
+    """Its 163 industries or 200 products, in their own order: ISIC 3's divisions 15 to 37."""
+    for first, last, food in ((34, 94, "PROCESSING OF MEAT CATTLE"), (42, 126, "PRODUCTS OF MEAT CATTLE")):
+        if names[first:][:1] == [food] and "RECYCLING OF BOTTLES" in "".join(names[last:][:1]):
+            return slice(first, last + 1)
+    return None
+
+
 def _by_name(codes: set[str]) -> set[str]:
     """One industry is called manufacturing, and no other looks like a part of it."""
     alike = {code for code in codes if "MANUF" in code and not code.startswith("NON")}
@@ -52,10 +62,11 @@ def _eora(codes: set[str]) -> set[str]:
 
 def _wiod_numbers(codes: set[str]) -> set[str]:
     """WIOD's column numbers: 35 industries in the 2013 release (and the ADB's tables), 56 in that of 2016."""
+    numbers = {code: int(match[1]) for code in codes if (match := re.fullmatch(r"[CR]?(\d+)(\.0)?", code))}
+    # ISIC 4's division 33, repair of machinery, is the 23rd of the 56.
     for count, first, last in ((35, 3, 16), (56, 5, 23)):
-        if codes == {f"C{number}" for number in range(1, count + 1)}:
-            # ISIC 4's division 33, repair of machinery, is the 23rd of the 56.
-            return {f"C{number}" for number in range(first, last + 1)}
+        if len(codes) == count and set(numbers.values()) == set(range(1, count + 1)):
+            return {code for code, number in numbers.items() if first <= number <= last}
     return set()
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from multistage.tables.geography.countries import is_country, standard_code
 
 Key = tuple[str, str]
+_STATA_NAME = 32  # characters; it cuts longer ones
 
 # These three are matched against the whole of an item's or a country's key.
 OUTPUT = re.compile(r"((grand|gross|total) ?)*(out|output|go|tot|total)( at basic prices)?")
@@ -22,8 +23,14 @@ TOTAL_HINT = re.compile(r"tot|sum\b|summe|somme|suma|gesamt|\ball\b|agg|world|gl
 ACCOUNT_HINT = re.compile(
     r"total|output|tax(?!i)|subsid|value|\bg?va\b|margin|surplus|compensation|\bwage|tariff|fob|purchases"
 )
+# What national accounts call the parts of value added. No industry that buys inputs is tested against it.
+FACTOR_HINT = re.compile(
+    r"tax(?!i)|subsid|value|\bg?va\b|margin|surplus|compensation|\bwage|salar|tariff|profit|income|depreciation"
+    r"|^(labou?r|capital|land|imports?|cfc|gos|d1|d2[19](x3[19])?|b[123]a?3?[gn]|op n?res)$|output|\btotal"
+)
 FINAL_USE = re.compile(
-    r"hfce|npish|nps|ggfc|gfcf|gcf|invnt|inv|inven|dpabr|dirp|p33|p3 s1\d|p51g|p5m|cons( \w+)?"
+    r"hfce|npish|nps|ggfc|gfcf|gcf|invnt|inv|inven|dpabr|dirp|p33|p3 s1\d|p51g|p5m|x?cons( \w+)?"
+    r"|xgfcf|xinv"
 )
 
 
@@ -48,10 +55,38 @@ def country_key(country: str) -> str:
 
 @functools.lru_cache(maxsize=2**16)
 def item_key(item: str) -> str:
-    """The same in any letter case or width, with spaces for underscores, and with a full stop."""
-    return " ".join(unicodedata.normalize("NFKC", item).casefold().replace("_", " ").split()).removesuffix(
-        "."
-    )
+    """The same in any letter case or width, with spaces for underscores or a full stop; and 3.0 is 3."""
+    key = " ".join(unicodedata.normalize("NFKC", item).casefold().replace("_", " ").split()).removesuffix(".")
+    return key[:-2] if re.fullmatch(r"\d+\.0", key) else key
+
+
+@functools.lru_cache(maxsize=2**16)
+def bare(key: str) -> str:
+    """What is left of a key when R or Stata has made it a variable's name: C10.C12 and c10c12 for C10-C12."""
+    return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", "", key.casefold()))
+
+
+def respelled(columns: Sequence[Label], rows: Sequence[Label]) -> list[Label]:
+    """The columns, with each part that matches no row spelled as the only row that it could come from."""
+    for part in (0, 1):
+        own, others = (
+            {key[part]: label[part] for label in side if (key := label.key)} for side in (columns, rows)
+        )
+        lone = [key for key in others if key not in own]
+        cut = {key[part] for label in columns if (key := label.key) and len(label.text) == _STATA_NAME}
+        names = {}
+        for key in set(own).difference(others) if lone else ():
+            start = bare(key)
+            same = [x for x in lone if bare(x) == start or (key in cut and bare(x).startswith(start))]
+            if len(same) == 1:
+                names[key] = others[same[0]]
+        columns = [
+            label._replace(**{Label._fields[part]: names[k[part]]})
+            if (k := label.key) and k[part] in names
+            else label
+            for label in columns
+        ]
+    return list(columns)
 
 
 def pair_label(country: str, item: str) -> Label:

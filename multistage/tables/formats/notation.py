@@ -7,6 +7,9 @@ from collections.abc import Iterable
 
 from multistage.core.errors import InputError
 
+MISSING = frozenset(
+    {"", ".", "..", ":", "na", "n/a", "#n/a", "<na>", "nan"}
+)  # as R, Stata and others write it
 _SPACING = " '’"
 
 

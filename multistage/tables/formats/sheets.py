@@ -9,10 +9,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from multistage.core.errors import InputError
 from multistage.tables.formats import limits
+from multistage.tables.formats.notation import is_number
 
 # A line of text stays whole for as long as possible, since splitting it costs more than parsing it.
 Record = str | list[Any]
@@ -83,13 +85,40 @@ def text_sheet(name: str, lines: Callable[[], Iterable[str]], notes: list[str]) 
             elif (blank := blank + 1) > limits.BLANK_LINES:
                 limits.require(name, blank, limits.BLANK_LINES, "blank lines")
 
-    sample = [_QUOTED.sub("", line) for _, line in itertools.islice(records(), 40)]
+    head = [line for _, line in itertools.islice(records(), 40)]
+    sample = [_QUOTED.sub("_", line) for line in head]
+    if _spaced(sample):
+        return _with_corner(Sheet(name, lambda: ((n, _tabbed(x)) for n, x in records()), "\t", notes), True)
     agreeing = {}
     for delimiter in "\t;|,":  # commas come last, since they also stand in titles and numbers
         counts = collections.Counter(line.count(delimiter) for line in sample if delimiter in line)
         agreeing[delimiter] = max(counts.values(), default=0)
     found = next((d for d, count in agreeing.items() if count > 0.6 * max(agreeing.values())), ",")
-    return Sheet(name, records, found, notes)
+    return _with_corner(Sheet(name, records, found, notes), all(line[0] == '"' for line in head))
+
+
+def _spaced(sample: list[str]) -> bool:
+    """Whether spaces part the cells, as in R's ``write.table``. A comma between digits is in a number."""
+    plain = [line.split() for line in sample if not re.search(r"[\t;|]|(?<!\d),|,(?!\d)", line)]
+    counts = collections.Counter(len(cells) for cells in plain if any(map(is_number, cells[1:][-9:])))
+    return max(counts.values(), default=0) >= max(len(sample) / 2, 1)
+
+
+def _tabbed(line: str) -> str:
+    return "\t".join(re.findall(r'(?:"[^"]*"|[^\s"])+', line)) + "\n" * line.endswith("\n")
+
+
+def _with_corner(sheet: Sheet, from_r: bool) -> Sheet:
+    """R's ``write.table`` numbers the rows, and gives that column no heading."""
+    rows = [cells for _, cells in itertools.islice(sheet.rows(), 5 * from_r)]
+    if len(rows) < 2 or not all(len(row) == len(rows[0]) + 1 and row[0].isdecimal() for row in rows[1:]):
+        return sheet
+
+    def records() -> Iterator[tuple[int, Record]]:
+        for n, (line, record) in enumerate(sheet.records()):
+            yield line, record if n else f"{sheet.delimiter}{record}"
+
+    return dataclasses.replace(sheet, records=records)
 
 
 def _close_quote(line: str, following: Iterator[tuple[int, str]], place: str) -> str:
@@ -119,7 +148,7 @@ def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
             yield level + 1 - depth, [*left, *frame.columns.get_level_values(level)]
         for start in range(0, len(frame), 256):
             block = frame.iloc[start : start + 256]
-            rows = block.to_numpy(object, na_value=float("nan")).tolist()
+            rows = np.where(block.isna(), np.nan, block.to_numpy(object)).tolist()
             for number, (label, row) in enumerate(zip(block.index, rows, strict=True), start + 1):
                 yield number, [*(label if levels > 1 else [label][:levels]), *row]
 

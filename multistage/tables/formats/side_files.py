@@ -17,13 +17,12 @@ from multistage.tables.formats import limits
 from multistage.tables.formats.binary import sheets_in
 from multistage.tables.formats.decoding import lines, require_decoded, tidy
 from multistage.tables.formats.files import File, PathLike, open_file
-from multistage.tables.formats.notation import decimal_mark, not_a_number, parse_number
+from multistage.tables.formats.notation import MISSING, decimal_mark, not_a_number, parse_number
 from multistage.tables.formats.sheets import Sheet, frame_sheet, is_footnote
 
 Source: TypeAlias = PathLike | pd.DataFrame
 Column = str | Sequence[str]  # a name, or a name and then others that it may go by
 YEAR = ("year", "yr", "time_period")
-_MISSING = ["", ".", "..", "na", "n/a", "nan"]
 _UNTIDY = re.compile(r"[^!#-&(-~\n]")  # spaces, quotes, and all that is not printable ASCII
 
 
@@ -247,7 +246,7 @@ def numeric_column(frame: pd.DataFrame, column: Any, name: str, notes: list[str]
     decimal = decimal_mark(evidence(), frame.attrs.get("delimiter"), notes) if marked else "."
     values = {cell: parse_number(cell, decimal) for cell in set(cells)}
     for line, cell in zip(frame.index, cells, strict=True):
-        if values[cell] is None and cell.lower() not in _MISSING:
+        if values[cell] is None and cell.lower() not in MISSING:
             raise InputError(f"{name}, line {line}: {cell!r} in column {column!r} {not_a_number(cell)}")
     return pd.Series(np.array([values[cell] for cell in cells], float), frame.index, name=column)
 
@@ -280,7 +279,7 @@ def fraction_column(cells: pd.Series, name: str) -> pd.Series:
     """A column of text as fractions: 0.47 from 0.47, 0,47 or 47%. A blank, ``.`` or ``NA`` is missing."""
     values = {cell: parse_number(cell.removesuffix("%").replace(",", ".")) for cell in set(cells)}
     for line, cell in cells.items():
-        if values[cell] is None and cell.lower() not in _MISSING:
+        if values[cell] is None and cell.lower() not in MISSING:
             raise InputError(
                 f"{name}, line {line}: the {cells.name} {cell!r} is no number. Write 0.47 or 47%."
             )

@@ -3,13 +3,12 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol
 
 import pandas as pd
 
-from multistage.core.errors import InputError, unknown
+from multistage.core.errors import unknown
 
 DATA = Path(__file__).parents[1] / "data"
 REST = "ROW"
@@ -26,11 +25,27 @@ _ALIASES = {
     "YUG": "SRB",
     "SUD": "SDN",
     "SDS": "SSD",
-    "FIGW1": REST,
+    "KUW": "KWT",
+    "UAE": "ARE",
+    "TAJ": "TJK",
+    "KSV": "XKX",
+    "SUN": "USR",
+    "CN X HK": "CHN",
+    **dict.fromkeys(["FIGW1", "WRL REST", "XROW"], REST),
+    **{"WWA": "WA", "WWE": "WE", "WWF": "WLF", "WWL": "WL", "WWM": "WM"},
 }
+# Elsewhere CAM or MAL may mean something else, so the ADB's codes are no general aliases.
+ADB_CODES = {
+    "BAN": "BGD", "BHU": "BTN", "BRU": "BRN", "CAM": "KHM", "DEN": "DNK", "FIJ": "FJI", "GER": "DEU",
+    "INO": "IDN", "IRE": "IRL", "MAL": "MYS", "MLD": "MDV", "MON": "MNG", "NEP": "NPL", "NET": "NLD",
+    "PAR": "PRY", "PHI": "PHL", "POR": "PRT", "PRC": "CHN", "SIN": "SGP", "SPA": "ESP", "SRI": "LKA",
+    "SWI": "CHE", "TAP": "TWN", "UKG": "GBR", "VIE": "VNM", "KUW": "KWT", "UAE": "ARE", "TAJ": "TJK",
+}  # fmt: skip
 # Names that the UN, the World Bank, the OECD and the Penn World Table use in place of GeoNames'.
 _NAMES = {
     REST: "Rest of the World",
+    "ANT": "Netherlands Antilles",
+    "USR": "Former USSR|USSR|Soviet Union",
     "BOL": "Plurinational State of Bolivia|Bolivia, Plurinational State of",
     "BRN": "Brunei Darussalam",
     "CHN": "People's Republic of China|China, People's Republic of|Mainland China",
@@ -65,20 +80,9 @@ _NAMES = {
 }
 
 
-class HasCountries(Protocol):
-    """What geography needs of a world table."""
-
-    @property
-    def countries(self) -> Sequence[str]: ...
-    @property
-    def members(self) -> Mapping[str, Sequence[str]]: ...
-    @property
-    def year(self) -> int | None: ...
-
-
 @functools.cache
 def known_countries() -> pd.DataFrame:
-    """``iso2``, ``name`` and ``population`` by three-letter code, from GeoNames."""
+    """``iso2``, ``name``, ``continent`` and ``population`` by three-letter code, from GeoNames."""
     # Namibia's two-letter code is NA.
     return pd.read_csv(DATA / "countries.csv", index_col="iso3", keep_default_na=False, encoding="utf-8")
 
@@ -122,27 +126,8 @@ def find_country(name: str, countries: Sequence[str], where: str = "") -> str:
     """The label among ``countries`` that means the same country as ``name``."""
     if name in countries:
         return name
-    for label in countries:
-        if standard_code(label) == standard_code(name):
-            return label
+    for code in (standard_code(name), ADB_CODES.get(standard_code(name))):
+        for label in countries:
+            if standard_code(label) == code:
+                return label
     raise unknown("country", name, countries, where)
-
-
-def region_members(table: HasCountries, available: Iterable[str]) -> list[list[str]]:
-    """For each of a table's regions, the standard codes under which a source holds its data.
-
-    A region that the source lists is taken as it is. A merged one is its members. The rest of the world,
-    unless listed, is every real country of the source that the table does not name.
-    """
-    countries, members, have = table.countries, table.members, set(available)
-    parts = [[standard_code(part) for part in members.get(label, [label])] for label in countries]
-    named = [code for codes in parts for code in codes]
-    if twice := next((code for code in named if named.count(code) > 1), None):
-        raise InputError(f"Two of the table's countries both mean {twice}. Merge them, or rename one.")
-    others = [REST] if REST in have else sorted(have.intersection(known_countries().index).difference(named))
-    result = []
-    for label, codes in zip(countries, parts, strict=True):
-        if label in members and standard_code(label) in have.difference(codes):
-            codes = [standard_code(label)]
-        result.append([part for code in codes for part in ((others or [REST]) if code == REST else [code])])
-    return result

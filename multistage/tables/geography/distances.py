@@ -1,7 +1,7 @@
 """Distances between a table's regions, from the bundled cities or from the user's file."""
 
 import functools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,11 @@ from multistage.core.errors import InputError, listing
 from multistage.tables.geography.countries import (
     DATA,
     REST,
-    HasCountries,
-    is_country,
     known_countries,
-    region_members,
     standard_code,
 )
 from multistage.tables.geography.pairs import DISTANCE, read_pairs
+from multistage.tables.geography.regions import FORMER_STATES, HasCountries, region_members, region_notes
 
 _EARTH_RADIUS = 6371.0  # km
 
@@ -41,7 +39,7 @@ def distances_for(table: HasCountries, source: Any = None, year: int | None = No
     """
     count = len(table.countries)
     if source is None:
-        found = CountryData(_from_cities(table), "largest cities (GeoNames)")
+        found = _from_cities(table)
     elif isinstance(source, np.ndarray | list):
         found = CountryData(np.array(numbers("distances", source, (count, count))), "array")
     else:
@@ -70,7 +68,7 @@ def pair_values(
     matrix = pairs["min"].unstack().reindex(index=codes, columns=codes).to_numpy()
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
 
-    regions = region_members(table, codes)
+    regions = region_members(table, codes, name, notes)
     _require_known(regions, codes, f"{name} has no {column} for", "Add its pairs to the file.")
     weights = _population_weights(regions, codes)
     covered = weights @ np.isfinite(matrix) @ weights.T
@@ -82,23 +80,6 @@ def pair_values(
     return CountryData(weights @ np.nan_to_num(matrix) @ weights.T / covered, name, checksum, tuple(notes))
 
 
-def region_notes(
-    name: str, rule: str, codes: Iterable[str], table: HasCountries, regions: list[list[str]]
-) -> list[str]:
-    """Notes on the regions that were made up by ``rule``, and on labels that are in none."""
-    notes = [
-        f"{name} has no {label}: its {rule} over {len(parts)} countries."
-        for label, parts in zip(table.countries, regions, strict=True)
-        if len(parts) > 1
-    ]
-    labels = [part for label in table.countries for part in table.members.get(label, [label])]
-    used = {code for parts in regions for code in parts}
-    strange = listing(sorted(code for code in set(codes) - used if not is_country(code)))
-    if strange and REST not in used and REST in map(standard_code, labels):
-        notes += [f"{name}: these are no known countries, and are not in the rest of the world: {strange}."]
-    return notes
-
-
 def _require_known(regions: list[list[str]], codes: Sequence[str], problem: str, cure: str) -> None:
     if missing := [code for parts in regions for code in parts if code not in codes]:
         rest = " (the rest of the world), nor any country outside the table" if missing == [REST] else ""
@@ -108,6 +89,8 @@ def _require_known(regions: list[list[str]], codes: Sequence[str], problem: str,
 def _population_weights(regions: list[list[str]], codes: Sequence[str]) -> np.ndarray:
     """[region, country], each row summing to one."""
     population = known_countries()["population"]
+    former = {state: population[list(parts)].sum() for state, parts in FORMER_STATES.items()}
+    population = pd.concat([population, pd.Series(former)])
     weights = np.zeros((len(regions), len(codes)))
     for row, parts in zip(weights, regions, strict=True):
         if len(parts) > 1 and (strange := [part for part in parts if part not in population]):
@@ -124,10 +107,17 @@ def _cities() -> pd.DataFrame:
     return pd.read_csv(DATA / "cities.csv.gz", keep_default_na=False)
 
 
-def _from_cities(table: HasCountries) -> np.ndarray:
+def _from_cities(table: HasCountries) -> CountryData:
     """Great-circle kilometres, averaged over pairs of cities by population."""
     codes = list(known_countries().index)
-    regions = region_members(table, codes)
+    notes: list[str] = []
+    regions = region_members(table, codes, "The bundled list of cities", notes)
+    if made := [
+        f"{label} ({len(parts)})"
+        for label, parts in zip(table.countries, regions, strict=True)
+        if len(parts) > 1 and label not in table.members and standard_code(label) != REST
+    ]:
+        notes.append(f"Distances of these regions are means over so many countries: {listing(made)}.")
     cure = "Use ISO codes or English names in the table, or give your own distances (--distances)."
     _require_known(regions, codes, "Unknown country: there are no bundled cities for", cure)
     cities = _cities()[_cities()["country"].isin({code for parts in regions for code in parts})]
@@ -139,10 +129,10 @@ def _from_cities(table: HasCountries) -> np.ndarray:
     points = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
     # Each region against those before it. The largest, the rest of the world, then never meets itself.
     angles = np.zeros((len(regions), len(regions)))
-    seen = np.zeros(len(points), bool)
+    seen, done = np.zeros(len(points), bool), np.zeros(len(regions), bool)
     for region in np.argsort([len(parts) for parts in regions]):
         own = weights[region] > 0
         arcs = np.arccos(np.clip(points[own] @ points[seen].T, -1, 1))
-        angles[region] = weights[:, seen] @ (weights[region, own] @ arcs)
-        seen |= own
-    return _EARTH_RADIUS * (angles + angles.T)
+        angles[region] = done * (weights[:, seen] @ (weights[region, own] @ arcs))
+        seen, done[region] = seen | own, True
+    return CountryData(_EARTH_RADIUS * (angles + angles.T), "largest cities (GeoNames)", None, tuple(notes))

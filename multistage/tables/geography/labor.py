@@ -16,8 +16,9 @@ from multistage.tables.formats.side_files import (
     one_year,
     require_filled,
 )
-from multistage.tables.geography.countries import HasCountries, is_country, region_members, standard_code
-from multistage.tables.geography.distances import CountryData, region_notes
+from multistage.tables.geography.countries import is_country, standard_code
+from multistage.tables.geography.distances import CountryData
+from multistage.tables.geography.regions import HasCountries, region_members, region_notes
 
 _CODE = ("countrycode", "isocode", "iso3", "iso", "code", "country")
 _LABOR = ("labor", "labour", "employment", "workers", "emp")
@@ -48,7 +49,7 @@ def labor_for(table: HasCountries, source: Any, year: int | None = None) -> Coun
     name, labor = page.name, labor.dropna()
     if labor.index.has_duplicates:
         raise InputError(f"{name} lists {listing(labor.index[labor.index.duplicated()])} twice. Keep one.")
-    regions = region_members(table, labor.index)
+    regions = region_members(table, labor.index, name, page.notes)
     used = [code for parts in regions for code in parts]
     if missing := [code for code in used if not labor.get(code, 0) > 0]:
         when = f" in {year}" if year else ""

@@ -5,6 +5,7 @@ since they change from one edition to the next.
 """
 
 import collections
+import difflib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from multistage.core.errors import InputError, listing
 from multistage.tables.formats.decoding import require_decoded
+from multistage.tables.geography.countries import is_country
 from multistage.tables.labels import ACCOUNT, ACCOUNT_HINT, FINAL_USE, WORLD, Key, Label, country_key
 from multistage.tables.readers.grid import Grid
 
@@ -111,6 +113,12 @@ def _without_accounts(sides: list[Keys]) -> list[Keys]:
         counts = collections.Counter(key[part] for key in sorted(both))
         if counts and dropped[part].issuperset([name for name in counts if counts[name] > 1] or counts):
             dropped[part].remove(counts.most_common(1)[0][0])
+    # A heading such as xTOT, under which stands none of the countries' items, is no country.
+    spread = collections.Counter(item for _, item in both)
+    real = {country for country, item in both if spread[item] > 1 or is_country(country)}
+    items = {key[1] for key in sides[1] if key and key[0] in real}
+    if real:
+        dropped[0] |= {country for country, _ in both} - {k[0] for k in sides[1] if k and k[1] in items}
     return [
         [k if k and k[0] not in dropped[0] and k[1] not in dropped[1] else None for k in s] for s in sides
     ]
@@ -142,8 +150,11 @@ def _refuse_lone_rows(
         if key[1] in items or not (account or not np.isfinite(grid.values[position]).any()):
             text = grid.rows[position].text
             require_decoded(text, grid.place(position), option=True)
+            lone = columns.difference(rows)
+            spare = [label.text for label in grid.columns if label.key in lone]
+            near = "".join(f" The nearest is {x!r}." for x in difflib.get_close_matches(text, spare, 1, 0.8))
             raise InputError(
-                f"{grid.place(position)}: the row {text!r} has no matching column. Add the column, or "
+                f"{grid.place(position)}: the row {text!r} has no matching column.{near} Add the column, or "
                 "correct the label."
             )
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from multistage.core.errors import InputError, listing
-from multistage.tables.formats.notation import is_number, not_a_number
+from multistage.tables.formats.notation import is_number
 from multistage.tables.labels import ACCOUNT, ACCOUNT_HINT, OUTPUT, WORLD, Label, item_key
+from multistage.tables.readers.accounts import without_accounts
 from multistage.tables.readers.arrange import Arrangement, arrange
-from multistage.tables.readers.grid import Grid, ReadOptions
+from multistage.tables.readers.grid import Grid, ReadOptions, not_a_flow
 from multistage.tables.readers.publishers import final_names, mend_labels
 from multistage.tables.readers.totals import without_totals
 from multistage.tables.table import WorldTable
@@ -65,7 +66,7 @@ def build_table(grid: Grid, options: ReadOptions, checksum: str | None = None) -
         saved = grid.record["manufacturing"]
         known = saved and set(saved) <= set(table.industries)
         object.__setattr__(table, "manufacturing", tuple(saved) if known else None)
-    return without_totals(table)
+    return without_accounts(without_totals(table), grid.rows_only)
 
 
 def _gather(grid: Grid, found: Arrangement) -> Flows:
@@ -82,7 +83,7 @@ def _gather(grid: Grid, found: Arrangement) -> Flows:
                 column = int(taken[wrong.argmax()])
                 text = grid.cell(row, column)
                 huge = np.isfinite(grid.values[row][column]) and is_number(text)
-                fault = "is too large to be a flow. Correct it." if huge else not_a_number(text)
+                fault = "is too large to be a flow. Correct it." if huge else not_a_flow(text)
                 raise InputError(f"{grid.place(row)}: {text[:40]!r} in {_address(grid, row, column)} {fault}")
             flows.blanks[row] = taken[np.isnan(values)].astype(np.int16)
             values = np.nan_to_num(values)
@@ -115,10 +116,13 @@ def _stated_output(
     candidates += [(grid.rows[n], across(n)) for n in spare_rows if "tot" not in grid.rows[n].text.lower()]
     if costs := [across(n) for n in spare_rows if grid.rows[n].country.upper() == "W2"]:
         candidates.append((Label("", "", "output"), flows.intermediate.sum(axis=0) + sum(costs)))  # FIGARO
+    if costs := [across(n) for n in spare_rows if grid.rows[n].country.upper() == "DOM"]:  # it may be partial
+        candidates.append((Label("", "", "DOM"), flows.intermediate.sum(axis=0) + sum(costs)))
     scale, fitting = np.abs(output).sum(), []
     for label, values in candidates:
         gap = np.abs(values - output).sum()
         named = OUTPUT.fullmatch(item_key(label.text)) or label.country.upper() == "TOT"
+        named = named or item_key(label.text) == "xtot xgo"
         if values.any() and (named or gap < 0.02 * scale):
             fitting.append((gap, values, label))
     return min(fitting, key=lambda entry: entry[0])[1:] if fitting else (None, None)
@@ -153,13 +157,16 @@ def _note_left_out(grid: Grid, found: Arrangement, flows: Flows, output: Label |
             item_key(label.text)
         )
         return (
-            label != output and (bool(label.key) or not known) and not WORLD.fullmatch(label.country.upper())
+            label != output
+            and (not known or (bool(label.key) and not _ACCOUNT_ROW.search(item_key(label.text))))
+            and not WORLD.fullmatch(label.country.upper())
         )
 
     spare = [grid.columns[n] for n in np.flatnonzero(found.columns < 0)]
     columns = [label for label, values in zip(spare, flows.aside.T, strict=True) if values.any()]
     spare_rows = (n for n in np.flatnonzero(found.rows < 0).tolist() if np.isfinite(grid.values[n]).any())
-    rows = [grid.rows[n] for n in spare_rows if not _ACCOUNT_ROW.search(item_key(grid.rows[n].text))]
+    rows = [grid.rows[n] for n in spare_rows]
+    rows = [label for label in rows if label.key or not _ACCOUNT_ROW.search(item_key(label.text))]
     for kind, labels, why in (
         ("rows", rows, "taken for totals, taxes or value added"),
         ("columns", columns, "as totals or as no country's"),

@@ -106,7 +106,7 @@ def _matrix(
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
         return ((sheet.place(line), cells) for line, cells in sheet.rows())
 
-    numbers, lines = Numbers(sheet, evidence, options.decimal), []
+    numbers, lines = Numbers(sheet, evidence, options), []
     cure = "One of the files may be cut short; download the table again."
     for line, record in sheet.records():
         lines.append(line)

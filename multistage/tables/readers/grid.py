@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from multistage.tables.formats.notation import MISSING, not_a_number
 from multistage.tables.labels import Label
 
 
@@ -40,4 +41,14 @@ class Grid:
     other_names: list[list[str]] = dataclasses.field(default_factory=list)  # further columns of row labels
     merged_into: dict[str, str] = dataclasses.field(default_factory=dict)  # a country, by its part's key
     record: dict[str, Any] = dataclasses.field(default_factory=dict)  # what ``WorldTable.save`` left in it
+    rows_only: set[str] = dataclasses.field(default_factory=set)  # items whose columns are only implied
     year: int | None = None  # of the data
+
+
+def not_a_flow(text: str) -> str:
+    """Why a cell among the flows was refused, to follow its text and place in a message."""
+    if text.lower() in MISSING:
+        return (
+            "is not a number. Write 0 where there is no flow, or have such cells read so (--blanks-as-zero)."
+        )
+    return not_a_number(text)

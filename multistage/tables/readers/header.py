@@ -17,7 +17,7 @@ from multistage.tables.formats.decoding import tidy
 from multistage.tables.formats.notation import is_number
 from multistage.tables.formats.sheets import Sheet
 from multistage.tables.geography.countries import is_country
-from multistage.tables.labels import Key, Label, country_key, pair_label, split_label
+from multistage.tables.labels import Key, Label, bare, country_key, pair_label, split_label
 
 _HEAD = 60  # rows that are looked at
 
@@ -74,9 +74,9 @@ def find_header(sheet: Sheet) -> Header:
         )
     top, left = found
     columns, beside = top.labels(across), left.labels(down)
-    keys = {label.key for label in columns if label.key}
-    data = [n for n in range(max(top.lines) + 1, len(rows)) if beside[n].key in keys]
-    if columns[left.item : left.item + 1] and columns[left.item].key in {beside[n].key for n in data}:
+    keys = set(filter(None, map(_loose, columns)))
+    data = [n for n in range(max(top.lines) + 1, len(rows)) if _loose(beside[n]) in keys]
+    if columns[left.item : left.item + 1] and _loose(columns[left.item]) in {_loose(beside[n]) for n in data}:
         columns = [pair_label("", "")] * (max(left.lines) + 1) + columns  # R writes no corner cell
     for n, label in enumerate(columns):  # WIOD heads its total only in the row of long names
         if not label.key and top.country is not None:
@@ -85,7 +85,7 @@ def find_header(sheet: Sheet) -> Header:
 
     def holds_numbers(n: int) -> bool:
         cells = [rows[row][n] for row in data if n < len(rows[row])]
-        return not cells or any(cell == "" or is_number(cell) for cell in cells)
+        return not cells or any(cell in ("", "NA", ".") or is_number(cell) for cell in cells)
 
     countries = {label.key[0] for label in beside if label.key}
     first = next(
@@ -103,7 +103,7 @@ def _possible_headers(rows: list[list[Any]]) -> list[int]:
     for position, row in enumerate(rows[:-1]):
         cells = list(itertools.islice((cell for cell in row if cell != ""), 40))
         if len(cells) > 1:
-            numeric += sum(map(is_number, cells)) > max(1, len(cells) / 2)
+            numeric += sum(cell in ("NA", ".") or is_number(cell) for cell in cells) > max(1, len(cells) / 2)
             if numeric > 1:
                 break
             found.append(position)
@@ -111,7 +111,11 @@ def _possible_headers(rows: list[list[Any]]) -> list[int]:
 
 
 def _keys(labels: Sequence[Label]) -> list[Key | None]:
-    return [None if label.country[:1] in "-0123456789" else label.key for label in labels]
+    return [None if label.country[:1] in "-0123456789" else _loose(label) for label in labels]
+
+
+def _loose(label: Label) -> Key | None:
+    return (key := label.key) and (bare(key[0]) or key[0], bare(key[1]) or key[1])
 
 
 def _plain_match(across: dict[int, list[str]], down: dict[int, list[str]]) -> tuple[Side, Side] | None:
@@ -120,7 +124,7 @@ def _plain_match(across: dict[int, list[str]], down: dict[int, list[str]]) -> tu
         keys = list(filter(None, _keys(Side(row).labels(across)))) if "_" in "".join(cells) else []
         if len(distinct := set(keys)) > max(0.9 * len(keys), len(cells) / 2):
             for column, labels in down.items():
-                if split_label(labels[row + 1]).key in distinct:
+                if _loose(split_label(labels[row + 1])) in distinct:
                     return Side(row), Side(column)
     return None
 
@@ -163,6 +167,7 @@ def _glued(text: str) -> Label:
 
 def _unmerged(countries: list[str]) -> list[str]:
     """Merged cells name each country once, and leave the rest of its block blank."""
+    countries = [_unnumbered(name) if "." in name else name for name in countries]
     steps = [(a, b) for a, b in itertools.pairwise(countries) if a]
     gaps = sum(not b for _, b in steps)
     if sum(a == b for a, b in steps) >= gaps or gaps < len(steps) / 3:
@@ -171,3 +176,9 @@ def _unmerged(countries: list[str]) -> list[str]:
     for n in range(1, len(filled)):
         filled[n] = filled[n] or filled[n - 1]
     return filled
+
+
+def _unnumbered(name: str) -> str:
+    """R and pandas number a heading that is repeated: DEU, DEU.1, DEU.2."""
+    stem = re.sub(r"\.+\d+$", "", name)
+    return stem if is_country(country_key(stem)) else name

@@ -35,7 +35,7 @@ def read_matrix(sheet: Sheet, header: Header, options: ReadOptions) -> Grid:
     def evidence() -> Iterator[tuple[str, Sequence[Any]]]:
         return ((sheet.place(line), sheet.cells(record)[first:]) for line, record in body())
 
-    numbers = Numbers(sheet, evidence, options.decimal)
+    numbers = Numbers(sheet, evidence, options)
     lines, beside, cut = [], [], False
     for line, record in body():
         start, rest = sheet.split(record, first)

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistage.tables.formats.notation import decimal_mark, parse_number
+from multistage.tables.formats.notation import MISSING, decimal_mark, parse_number
 from multistage.tables.formats.sheets import Record, Sheet
+from multistage.tables.readers.grid import ReadOptions
 
 _BATCH = 2**22  # bytes of text and of the parser's own tables, small enough for the processor's cache
 _BLANK = {"", "-", "–", "—"}  # accounting formats show zero as a dash
@@ -25,13 +26,16 @@ _EXACT: dict[str, Any] = (
 class Numbers:
     """Collects rows. A blank cell becomes NaN, and any other that is not a number infinity.
 
+    A missing value, such as ``NA``, is a blank only if the user has blanks read as zero.
+
     ``evidence`` yields the sheet's cells of numbers as (place, row), to settle the decimal mark if needed.
     """
 
     def __init__(
-        self, sheet: Sheet, evidence: Callable[[], Iterable[tuple[str, Sequence[Any]]]], decimal: str | None
+        self, sheet: Sheet, evidence: Callable[[], Iterable[tuple[str, Sequence[Any]]]], options: ReadOptions
     ) -> None:
-        self._sheet, self._evidence, self._decimal = sheet, evidence, decimal
+        self._sheet, self._evidence, self._decimal = sheet, evidence, options.decimal
+        self._missing = math.nan if options.blanks_as_zero else math.inf
         self._rows: list[np.ndarray] = []
         self._waiting: list[tuple[int, bytes, int, Record]] = []
         self._size = 0
@@ -79,18 +83,22 @@ class Numbers:
         row: Sequence[Any] = cells.split(self._sheet.delimiter) if isinstance(cells, str) else cells
         if set(map(type, row)) == {float}:
             values = np.array(row)
-            return np.where(np.isnan(values), np.inf, values)
+            return np.where(np.isnan(values), self._missing, values)
         return np.array([0.0 if cell == "0" else self._number(cell) for cell in row], float)
 
     def _number(self, cell: Any) -> float:
         if isinstance(cell, str):
             if cell.strip() in _BLANK:
                 return math.nan
+            if cell.strip().lower() in MISSING:
+                return self._missing
             value = parse_number(cell, self._mark() if "." in cell or "," in cell else ".")
             return math.inf if value is None else value
         if isinstance(cell, bool | complex) or not isinstance(cell, float | numbers.Number):
             return math.inf
-        return float(cell) if cell == cell and abs(cell) < 1e300 else math.inf  # type: ignore[arg-type]
+        if cell != cell:
+            return self._missing
+        return float(cell) if abs(cell) < 1e300 else math.inf  # type: ignore[arg-type]
 
 
 def _parse(column: bytes) -> np.ndarray | None:

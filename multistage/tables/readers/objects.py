@@ -64,7 +64,7 @@ def from_frames(
     def body() -> Any:
         return ((sheet.place(line), cells) for line, cells in sheet.rows() if line)
 
-    values = Numbers(sheet, body, options.decimal)
+    values = Numbers(sheet, body, options)
     for _, cells in body():
         values.add(cells)
     grid = Grid(

@@ -3,18 +3,22 @@
 import re
 from collections.abc import Sequence
 
+from multistage.core.errors import listing
+from multistage.tables.geography.countries import ADB_CODES
 from multistage.tables.industries import recognise_manufacturing
-from multistage.tables.labels import Label, country_key, regions_with_underscores, split_after
+from multistage.tables.labels import (
+    Label,
+    country_key,
+    item_key,
+    regions_with_underscores,
+    respelled,
+    split_after,
+)
 from multistage.tables.readers.arrange import Arrangement
 from multistage.tables.readers.grid import Grid
 
 _OECD_PARTS = {"MX": "MEX", "CN": "CHN"}
-_ADB_CODES = {
-    "BAN": "BGD", "BHU": "BTN", "BRU": "BRN", "CAM": "KHM", "DEN": "DNK", "FIJ": "FJI", "GER": "DEU",
-    "INO": "IDN", "IRE": "IRL", "MAL": "MYS", "MLD": "MDV", "MON": "MNG", "NEP": "NPL", "NET": "NLD",
-    "PAR": "PRY", "PHI": "PHL", "POR": "PRT", "PRC": "CHN", "SIN": "SGP", "SPA": "ESP", "SRI": "LKA",
-    "SWI": "CHE", "TAP": "TWN", "UKG": "GBR", "VIE": "VNM",
-}  # fmt: skip
+_ONLY_ADB = {"PRC", "UKG", "TAP", "INO", "SWI"}
 _FIVE_USES = ["HFCE", "NPISH", "GGFC", "GFCF", "INVNT"]
 _NUMBERED_USES: dict[tuple[str, ...], str] = {
     ("c37", "c38", "c39", "c41", "c42"): "WIOD 2013",
@@ -35,7 +39,7 @@ def mend_labels(grid: Grid) -> None:
         backwards = key and key[0] not in countries and country_key(label.item) in countries
         return Label(label.item, label.country, label.text) if backwards else label
 
-    grid.columns = [turned(label) for label in grid.columns]
+    grid.columns = respelled([turned(label) for label in grid.columns], grid.rows)
     buyers = {key[0] for label in grid.columns if (key := label.key)}
     for part in sorted(countries):
         if re.fullmatch(r"(MX|CN)\d", part) and _OECD_PARTS[part[:2]] in buyers:
@@ -52,6 +56,8 @@ def final_names(grid: Grid, found: Arrangement) -> tuple[Arrangement, Sequence[s
     publisher = _NUMBERED_USES.get(tuple(use.lower() for use in uses)) if numbered else None
     if publisher:
         uses = _FIVE_USES
+    elif "xCONS_h" in uses:
+        publisher = "long-run WIOD"
     elif "W2" in {label.country.upper() for label in grid.rows} or "P51G" in uses:
         publisher = "Eurostat FIGARO"
     elif grid.merged_into or {"DPABR", "DIRP", "P33"}.intersection(uses):
@@ -59,12 +65,18 @@ def final_names(grid: Grid, found: Arrangement) -> tuple[Arrangement, Sequence[s
     if publisher:
         grid.layout = f"{publisher} ({grid.layout})"
 
-    # Elsewhere CAM or MAL may mean something else, so these are no general aliases.
-    own = {country: _ADB_CODES[country.upper()] for country in countries if country.upper() in _ADB_CODES}
-    if (publisher == "ADB MRIO" or "PRC" in own) and own and not set(own.values()).intersection(countries):
+    own = {country: ADB_CODES[country.upper()] for country in countries if country.upper() in ADB_CODES}
+    adb = publisher == "ADB MRIO" or _ONLY_ADB.intersection(own)
+    if adb and own and not set(own.values()).intersection(countries):
         countries = [own.get(country, country) for country in countries]
         first = next(iter(own))
         grid.notes.append(f"The ADB's own country codes were replaced by ISO's, as {first} by {own[first]}.")
+
+    if all(industry.isdecimal() for industry in map(item_key, industries)) and len(industries) in (35, 56):
+        made = recognise_manufacturing(industries) or ()
+        grid.notes += [
+            f"The industries were taken for WIOD's, in which manufacturing is {listing(made, 20)}."
+        ] * bool(made)
 
     manufacturing = None
     first_rows = {int(row): n for n, row in enumerate(found.rows) if 0 <= row < len(industries)}

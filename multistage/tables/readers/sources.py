@@ -2,17 +2,20 @@
 
 import dataclasses
 import functools
+import hashlib
 import re
 from collections.abc import Callable, Mapping
 
 from multistage.core.errors import InputError, listing, unknown
 from multistage.tables.formats.binary import sheets_in
-from multistage.tables.formats.files import File
+from multistage.tables.formats.files import File, open_file
 from multistage.tables.formats.sheets import Sheet
+from multistage.tables.readers.adapters import block_pairs, from_eurostat, side_by_side
 from multistage.tables.readers.eora import eora_tables, read_eora
 from multistage.tables.readers.grid import Grid, ReadOptions
 from multistage.tables.readers.header import find_header
-from multistage.tables.readers.long import find_columns, read_long
+from multistage.tables.readers.long import read_long
+from multistage.tables.readers.long_header import find_columns, refuse_if_long
 from multistage.tables.readers.matrix import read_matrix
 from multistage.tables.readers.years import choose_year, clear_year, years_of
 
@@ -24,8 +27,10 @@ _DOCUMENT = re.compile(r"read_?me|licen[cs]e|\.(pdf|docx?|html?|md|json)$", re.I
 
 def sheet_reader(sheet: Sheet, options: ReadOptions) -> Callable[[], Grid]:
     """The reader for a sheet's layout. Only the first rows are looked at."""
+    sheet = from_eurostat(sheet, options)
     if columns := find_columns(sheet):
         return functools.partial(read_long, sheet, columns, options)
+    refuse_if_long(sheet)
     return functools.partial(read_matrix, sheet, find_header(sheet), options)
 
 
@@ -39,11 +44,15 @@ def file_reader(file: File, options: ReadOptions, stored: File | None = None) ->
             return functools.partial(read_eora, file, stem, options)
 
         members = file.members()
-        entries = {stem: functools.partial(eora, stem) for stem in eora_tables(members)} or {
+        entries = {stem: functools.partial(eora, stem) for stem in eora_tables(members)}
+        entries |= {name: functools.partial(_blocks, *pair) for name, pair in block_pairs(members).items()}
+        entries = entries or {
             name: functools.partial(file_reader, member, stored=stored)
             for name, member in members.items()
             if not _DOCUMENT.search(name.rpartition("/")[2])
         }
+    elif pair := _blocks_beside(file):
+        entries = {"": functools.partial(_blocks, *pair)}
     else:
 
         def sheet(load: Callable[[], Sheet], options: ReadOptions) -> Reader:
@@ -55,6 +64,19 @@ def file_reader(file: File, options: ReadOptions, stored: File | None = None) ->
         sheets = sheets_in(file, options.encoding)
         entries = {title: functools.partial(sheet, load) for title, load in sheets.items()}
     return _choose(file, entries, options)
+
+
+def _blocks(flows: File, final: File, options: ReadOptions) -> Reader:
+    read = sheet_reader(side_by_side(flows, final, options), options)
+    return lambda: (read(), hashlib.sha256((flows.checksum + final.checksum).encode()).hexdigest())
+
+
+def _blocks_beside(file: File) -> tuple[File, File] | None:
+    """A file Z on disk, and the file Y in its folder."""
+    if file.path and re.fullmatch(r"Z\.(txt|csv|tsv)", file.path.name):
+        final = file.path.with_name("Y" + file.path.suffix)
+        return (file, open_file(final)) if final.is_file() else None
+    return None
 
 
 def _choose(

@@ -57,11 +57,11 @@ def clear_year(name: str) -> int | None:
 
 
 def years_of(names: Sequence[str]) -> dict[str, list[int]]:
-    """``years_in`` for an archive's members. A late year that they all share is a release or a price base."""
+    """``years_in`` for an archive's members. A latest year that they all share is a release."""
     found = {name: years for name in names if (years := years_in(name))}
     shared = set.intersection(*map(set, found.values())) if found else set()
     own = {name: sorted(set(years) - shared) for name, years in found.items()}
-    if shared and all(own.values()) and min(shared) > min(min(years) for years in own.values()):
+    if shared and all(own.values()) and min(shared) > max(max(years) for years in own.values()):
         return own
     return found
 

@@ -175,10 +175,11 @@ def test_subtotals_are_not_counted_twice(tmp_path, axis, label):
     L.assert_same(read(tmp_path, L.text(L.labelled(with_total(axis, label), total=None))), TABLE)
 
 
-def test_a_sum_with_a_plain_name_is_kept_with_a_note(tmp_path):
+def test_a_sum_with_a_plain_name_is_found_by_its_numbers(tmp_path):
     table = with_total("industries", "services")
     found = read(tmp_path, L.text(L.labelled(table, total=None)))
-    assert "'services' equals the sum of others. It was kept" in found.notes[0]
+    assert "'services' equals the sum of others (Énergie, A01_02, Manufacturing)" in found.notes[0]
+    L.assert_same(found, TABLE)
     assert not read(tmp_path, L.text(L.labelled(table))).notes  # its stated output settles it
 
 
