@@ -57,7 +57,7 @@ class Options:
         "A file, a mapping by country or an array [country]. Only the levels of technology depend on it.",
         type=Path | None,
     )
-    year: int | None = _data(None, "The year to take from a table or labour file that holds several.")
+    year: int | None = _data(None, "The year to take from a table or side file that holds several.")
     manufacturing: str | Sequence[str] | None = _data(
         None,
         "The manufacturing industries, as c3,c4,... Default: from the labels.",

@@ -75,11 +75,11 @@ def respelled(columns: Sequence[Label], rows: Sequence[Label]) -> list[Label]:
         lone = [key for key in others if key not in own]
         cut = {key[part] for label in columns if (key := label.key) and len(label.text) == _STATA_NAME}
         names = {}
-        for key in set(own).difference(others) if lone else ():
-            start = bare(key)
-            same = [x for x in lone if bare(x) == start or (key in cut and bare(x).startswith(start))]
+        for name in set(own).difference(others) if lone else ():
+            start = bare(name)
+            same = [x for x in lone if bare(x) == start or (name in cut and bare(x).startswith(start))]
             if len(same) == 1:
-                names[key] = others[same[0]]
+                names[name] = others[same[0]]
         columns = [
             label._replace(**{Label._fields[part]: names[k[part]]})
             if (k := label.key) and k[part] in names

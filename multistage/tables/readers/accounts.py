@@ -19,8 +19,10 @@ _MOST = 10  # rows among which every subset is tried
 def without_accounts(table: WorldTable, rows_only: Collection[str]) -> WorldTable:
     """``table`` less its accounts. ``rows_only`` has the keys of the items without a column."""
     inputs, names = table.intermediate, table.industries
-    buying = inputs.any(axis=(0, 1))  # [country, industry]
-    idle = [n for n in np.flatnonzero(~buying.any(axis=0)) if inputs[:, n].any() or table.final[:, n].any()]
+    buying = np.asarray(inputs.any(axis=(0, 1)))  # [country, industry]
+    idle = [
+        int(n) for n in np.flatnonzero(~buying.any(axis=0)) if inputs[:, n].any() or table.final[:, n].any()
+    ]
     if not idle or not buying.any():
         return table
     abroad = ~np.eye(len(inputs), dtype=bool)
@@ -68,7 +70,7 @@ def _close_the_accounts(table: WorldTable, buying: np.ndarray, rows: list[np.nda
         return False
     output, charged = table.output[buying], np.array(rows)
     gap = table.value_added[buying] + charged.sum(axis=0)
-    subsets = np.ones((1, len(rows)))
+    subsets: np.ndarray = np.ones((1, len(rows)))
     if len(rows) <= _MOST:
         subsets = (np.arange(1, 2 ** len(rows))[:, None] >> np.arange(len(rows))) & 1
     return bool(np.abs(subsets @ charged - gap).sum(axis=1).min() < 5e-3 * np.abs(output).sum())

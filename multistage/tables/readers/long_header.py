@@ -105,6 +105,6 @@ def refuse_if_long(sheet: Sheet) -> None:
     texts = [c for c in columns if not any(is_number(cell) or cell.lower() in MISSING for cell in c[:20])]
     if any(a != b and set(a) & set(b) for a, b in itertools.combinations(texts, 2)):
         raise InputError(
-            f"{sheet.place(line)}: this looks like a long table, but the columns {listing(header)} do not say "
-            f"which is which. {NEEDED}"
+            f"{sheet.place(line)}: this looks like a long table, but the columns {listing(header)} do not "
+            f"say which is which. {NEEDED}"
         ) from None

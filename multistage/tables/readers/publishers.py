@@ -73,9 +73,9 @@ def final_names(grid: Grid, found: Arrangement) -> tuple[Arrangement, Sequence[s
         grid.notes.append(f"The ADB's own country codes were replaced by ISO's, as {first} by {own[first]}.")
 
     if all(industry.isdecimal() for industry in map(item_key, industries)) and len(industries) in (35, 56):
-        made = recognise_manufacturing(industries) or ()
+        made = recognise_manufacturing(industries)
         grid.notes += [
-            f"The industries were taken for WIOD's, in which manufacturing is {listing(made, 20)}."
+            f"The industries were taken for WIOD's, in which manufacturing is {listing(made or (), 20)}."
         ] * bool(made)
 
     manufacturing = None

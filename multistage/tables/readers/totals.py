@@ -32,7 +32,7 @@ def without_totals(table: WorldTable) -> WorldTable:
             label, counted = labels[position], _counted(table, axis, position)
             key = item_key(label)
             plain = is_country(country_key(label)) if axis == "countries" else FINAL_USE.fullmatch(key)
-            named = TOTAL_HINT.search(key) or _AGGREGATE.fullmatch(key)
+            named = bool(TOTAL_HINT.search(key) or _AGGREGATE.fullmatch(key))
             named = named or all(item_key(part).startswith(key) for part in parts)
             if axis == "uses" and not plain and set(parts) >= set(labels) - {label}:
                 named = named or all(FINAL_USE.fullmatch(item_key(use)) for use in labels if use != label)
@@ -93,7 +93,7 @@ def _among_producers(table: WorldTable, axis: str) -> Iterator[Total]:
     labels, along = getattr(table, axis), int(axis == "industries")
     inputs, final = _summed(table, 0 if along else 3)
     sales, purchases = _lines(along, inputs, final), _lines(3, inputs) if along else _lines(2, inputs, final)
-    buys = purchases.any(axis=1)
+    buys = np.count_nonzero(purchases, axis=1) > 0
     for lines, suspects in ((np.hstack([sales, purchases]), buys), (sales, ~buys)):
         for total, parts, certain in find_sums(lines, suspects):
             yield total, [labels[n] for n in parts], certain
