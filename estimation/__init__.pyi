@@ -5,5 +5,7 @@ from estimation.inference.bootstrap import Bootstrap as Bootstrap
 from estimation.inference.bootstrap import bootstrap as bootstrap
 from estimation.inference.multistart import Multistart as Multistart
 from estimation.inference.multistart import multistart as multistart
+from estimation.inference.wald import WaldTest as WaldTest
+from estimation.inference.wald import wald as wald
 from estimation.results.fit import Fit as Fit
 from estimation.results.fit import load as load

@@ -63,6 +63,7 @@ KINDS = {
     "run": ("Fit", fit),
     "bootstrap": ("Bootstrap", lambda: estimation.bootstrap(fit(), 2)),
     "multistart": ("Multistart", lambda: estimation.multistart(fit(), 2)),
+    "wald": ("WaldTest", lambda: estimation.wald(fit(), "log_cost:=x = log_cost:01")),
     "comparison": (
         "Comparison",
         lambda: estimation.compare({"01": table()}, stages=1, distances=distances(), draws=256),

@@ -27,6 +27,12 @@ class Uncertainty(NamedTuple):
         flat = _variance(change, self.flat)
         return np.where(flat > known + 1e-20, np.nan, np.sqrt(np.maximum(known + flat, 0)))
 
+    def covariances(self, weights: np.ndarray) -> np.ndarray:
+        """[estimator, quantity, quantity], of the sums with ``weights`` [quantity, parameter]."""
+        sampling = self.sampling @ weights.T
+        others = np.concatenate([self.simulation, self.flat]) @ weights.T
+        return sampling.mT @ (self.signs[:, :, None] * sampling) + others.T @ others
+
     def simulation_error(self, change: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The part of ``std_error`` that is due to the draws."""
         return np.sqrt(_variance(change, self.simulation))

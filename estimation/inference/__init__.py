@@ -1,1 +1,1 @@
-"""What is learnt by estimating again: the bootstrap and multistart."""
+"""What can be learnt about a fit: Wald tests, the bootstrap and multistart."""

@@ -1,28 +1,28 @@
-"""Multistart: do searches from scattered points end at the same estimate?"""
+"""Multistart: which minima do searches from scattered points reach, and which of them are plausible?"""
 
 import dataclasses
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from estimation.fitting import converged_fit, fit_problem, pack, try_fit, unpack, with_errors
-from estimation.jobs import Outputs, run_jobs, with_device
+from estimation.fitting import converged_fit, fit_problem, unpack, with_errors
+from estimation.inference.starts import NEAR, kind_of, search_from
+from estimation.jobs import run_jobs, with_device
 from estimation.results import frames
 from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel
 from estimation.search.minimise import TOLERANCES
 from multistage.core.checks import numbers, whole
-from multistage.core.errors import ConvergenceError
+from multistage.core.errors import ConvergenceError, warn
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved, read_record
 from multistage.tables.credits import credits_in
 
-FILES = ("multistart.csv", "multistart.json", "best")
-# The curvature at a far point preconditions badly, so a search renews it after this many evaluations.
-_RESTARTS = (4, 4, 6)
+FILES = ("multistart.csv", "multistart_minima.csv", "multistart.json", "best")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -32,12 +32,18 @@ class Multistart(Result):
     Attributes:
         starts: One row a start. ``distance`` is the largest gap between its parameters and the fit's, in
             standard errors, and ``outcome`` is ``same``, ``lower``, ``higher`` or ``not converged``.
-        best: The fit that was given, unless a start reached a lower minimum: then the fit at the lowest.
+            ``minimum`` is its row in ``minima``.
+        best: The fit at the lowest plausible minimum, or at the lowest of all if none is plausible.
+        minima: One row for each distinct minimum, with whether it is ``plausible`` and, if not, its
+            ``warnings``. Row 0 is the fit that was given.
+        warnings: That fit's.
     """
 
     starts: pd.DataFrame
     best: Fit
     _settings: dict[str, Any]
+    minima: pd.DataFrame | None = None
+    warnings: Sequence[str] = ()
     _kind = "multistart"
 
     @property
@@ -48,12 +54,20 @@ class Multistart(Result):
     @property
     def notes(self) -> list[str]:
         """What a reader of the numbers should know."""
-        better = "Use the lowest minimum in place of the fit: it is `best`, and is saved in best/."
-        return [better] * self._improved + self._settings.get("credits", [])
+        plausible = pd.Series([True]) if self.minima is None else self.minima["plausible"]
+        notes = []
+        if self._improved:
+            kind = "lowest plausible" if plausible.any() and self.minima is not None else "lowest"
+            notes.append(f"Use the {kind} minimum in place of the fit: it is `best`, and is saved in best/.")
+        elif (self.starts["outcome"] == "lower").any():
+            notes.append("Keep the fit: every lower minimum is implausible. `minima` says in what.")
+        if not plausible.any():
+            notes.append("No minimum is plausible.")
+        return notes + self._settings.get("credits", [])
 
     @property
     def _improved(self) -> bool:
-        return bool((self.starts["outcome"] == "lower").any())
+        return bool(self._settings.get("best", (self.starts["outcome"] == "lower").any()))
 
     def _verdict(self) -> str:
         counts = self.starts["outcome"].value_counts()
@@ -66,11 +80,14 @@ class Multistart(Result):
             "not converged": "did not converge",
         }
         parts = [f"{counts[outcome]} {text}" for outcome, text in words.items() if outcome in counts]
-        return f"Of {len(self.starts)} starts, {', '.join(parts)}."
+        verdict = f"Of {len(self.starts)} starts, {', '.join(parts)}."
+        if self.minima is not None and len(self.minima) > 1:
+            verdict += f" Plausible minima: {self.minima['plausible'].sum()} of {len(self.minima)}."
+        return verdict
 
     def _summary(self) -> Summary:
         facts = (
-            {"Fit": "{table}; objective {objective:,.3f}".format(**self._settings)}
+            {"Fit": "{table}; objective {objective:,.6g}".format(**self._settings)}
             if "table" in self._settings
             else {}
         )
@@ -78,11 +95,15 @@ class Multistart(Result):
             "Starts": f"spread {self._settings['spread']:g}, seed {self._settings['seed']}",
             "Verdict": self._verdict(),
         }
-        table = {"Each search; distance from the fit is in standard errors": self.starts}
+        table = (
+            {} if self.minima is None else {"Minima; 0 is the fit's": self.minima.drop(columns="warnings")}
+        )
+        table["Each search; distance from the fit is in standard errors"] = self.starts
         return Summary("Multistart", facts, table, self.notes)
 
     def _files(self) -> dict[str, Any]:
-        return {"multistart.csv": self.starts}
+        minima = {} if self.minima is None else {"multistart_minima.csv": self.minima}
+        return {"multistart.csv": self.starts, **minima}
 
     def _record(self) -> dict[str, Any]:
         return {"derived": True, **self._settings, "agree": self.agree, "verdict": self._verdict()}
@@ -117,10 +138,13 @@ def multistart(
 ) -> Multistart:
     """Search the fit's own objective, with its own draws, from random starts.
 
+    They lie in turn around the costs that home shares imply, around the fit, and where one sector's costs or
+    both are on their bound.
+
     Args:
         fit: The estimate to check.
         starts: How many searches.
-        spread: The standard deviation of the starts about the estimate: in log technology, and in log
+        spread: The standard deviation of the starts about their centre: in log technology, and in log
             costs times the Fréchet shape.
         seed: Fixes the starts.
         device: Where each job computes: ``"auto"``, ``"cpu"``, ``"gpu"`` or ``"all"``.
@@ -135,9 +159,10 @@ def multistart(
     spread = float(numbers("spread", spread, (), above=0))
     errors = frames.parameters(with_errors(model := fitted_model(fit)))
     identity = {"task": "multistart", "fit": fingerprint(model), "spread": spread, "seed": seed}
-    jobs = {str(number): (model, number, seed, spread) for number in range(count)}
+    # Earlier releases started only near the fit, and their checkpoints name those jobs by number alone.
+    jobs = {f"{n} {kind_of(n)}".removesuffix(f" {NEAR}"): (model, n, seed, spread) for n in range(count)}
     done = run_jobs(
-        _job,
+        search_from,
         jobs,
         executor=executor,
         checkpoint=checkpoint,
@@ -147,12 +172,19 @@ def multistart(
     )
     ends = [unpack(model.problem, model.sources, packed) for packed in done.values()]
     table = pd.DataFrame([_row(model, errors, end) for end in ends]).rename_axis("start")
-    best = fit
-    if len(lower := table[table["outcome"] == "lower"]):
-        values = done[str(lower["objective"].idxmin())]["values"]
+    distinct = [model]
+    reached = [_place(distinct, end, outcome) for end, outcome in zip(ends, table["outcome"], strict=True)]
+    table.insert(0, "kind", [kind_of(number) for number in range(count)])
+    table["minimum"] = pd.array(reached, "Int64")
+    minima = pd.DataFrame([_minimum(Fit(end), reached.count(n)) for n, end in enumerate(distinct)])
+    chosen = int(minima.sort_values(["plausible", "objective"], ascending=[False, True]).index[0])
+    best, values = fit, distinct[chosen].solution.values
+    if chosen:
         best = converged_fit(fit_problem(model.problem, model.sources, start=values, direct=True))
-    about = {"table": model.sources.table, "objective": fit.objective}
-    result = Multistart(table, best, identity | about | {"credits": credits_in(model.sources.notes)})
+    about = {"table": model.sources.table, "objective": fit.objective, "best": chosen}
+    about |= identity | {"credits": credits_in(model.sources.notes)}
+    result = Multistart(table, best, about, minima.rename_axis("minimum"), fit.warnings)
+    warn(fit.warnings)
     if (table["outcome"] == "not converged").all():
         raise ConvergenceError(
             f"None of the {count} starts converged. Lower --spread, or estimate with a higher "
@@ -162,19 +194,38 @@ def multistart(
     return result
 
 
-def _job(fit: FittedModel, number: int, seed: int, spread: float) -> Outputs:
-    problem, scale = fit.problem, fit.problem.units
-    values = fit.solution.values + spread * scale * np.random.default_rng([seed, number]).normal(
-        size=len(scale)
-    )
-    evaluations, limit = 0, problem.settings.max_evaluations
-    for length in (*_RESTARTS, limit):
-        short = problem.with_settings(cluster=None, max_evaluations=min(length, limit))
-        if (end := try_fit(short, fit.sources, start=values, direct=True)) is None:
-            return {}
-        values, evaluations = end.solution.values, evaluations + end.search["evaluations"]
-        found = dataclasses.replace(end, search=end.search | {"evaluations": evaluations})
-    return pack(found)
+def _place(distinct: list[FittedModel], end: FittedModel | None, outcome: str) -> int | None:
+    """The number of the minimum that a search reached. A new one is added to ``distinct``."""
+    if end is None or outcome in ("same", "not converged"):
+        return 0 if outcome == "same" else None
+    problem, log_shares = end.problem, end.solution.log_shares
+    weights = problem.arrays.objective.root_weights(log_shares) / np.sqrt(_variance(end) * problem.scale)
+    for number, other in enumerate(distinct):
+        # The fit's standard errors do not hold in another basin, but this is the distance in that basin's.
+        if np.linalg.norm(weights * (log_shares - other.solution.log_shares)) <= _near(end):
+            return number
+    distinct.append(end)
+    return len(distinct) - 1
+
+
+def _minimum(fit: Fit, starts: int) -> dict[str, Any]:
+    return {
+        "objective": fit.objective,
+        "starts": starts,
+        "distance_elasticity": fit.distance_elasticity,
+        "median_trade_cost": fit.median_trade_cost,
+        "lowest_home_share_ratio": fit.diagnostics["lowest_home_share_ratio"],
+        "plausible": not fit.warnings,
+        "warnings": " ".join(fit.warnings[:-1]),  # the last is the cure
+    }
+
+
+def _near(fit: FittedModel) -> float:
+    return max(0.1, 5 * TOLERANCES[fit.problem.simulator.name])
+
+
+def _variance(fit: FittedModel) -> float:
+    return max(fit.objective / fit.problem.used.sum(), 1e-8 / fit.problem.scale)
 
 
 def _row(fit: FittedModel, errors: pd.DataFrame, end: FittedModel | None) -> dict[str, Any]:
@@ -184,8 +235,7 @@ def _row(fit: FittedModel, errors: pd.DataFrame, end: FittedModel | None) -> dic
     distance = ((end.solution.values - errors["estimate"]) / errors["std_error"]).abs().fillna(0).max()
     # A move of one standard error raises the objective by one residual variance. The objective is checked
     # too, because parameters on a bound have no standard error.
-    near = max(0.1, 5 * TOLERANCES[fit.problem.simulator.name])
-    rise = (end.objective - fit.objective) / max(fit.objective / fit.problem.used.sum(), 1e-8)
+    near, rise = _near(fit), (end.objective - fit.objective) / _variance(fit)
     outcome = "same" if distance <= near and abs(rise) <= near else "lower" if rise < 0 else "higher"
     found = (end.objective, Fit(end).distance_elasticity, distance, end.search["evaluations"])
     return dict(zip(columns, (*found, outcome if end.converged else "not converged"), strict=True))

@@ -17,7 +17,7 @@ def multistart(
     out: common.OutOfRun = None,
     force: common.Force = False,
 ) -> None:
-    """Search again from scattered starts, and report whether they agree with a run.
+    """Search again from scattered starts, list the minima that they reach, and say which are plausible.
 
     Example: multistage multistart runs/001 --starts 20
     """

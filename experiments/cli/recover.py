@@ -25,6 +25,9 @@ def recover(
     cluster: Annotated[
         str | None, typer.Option(metavar="pair|plain|two-way", help="Default: the run's, or pair.")
     ] = None,
+    objective: Annotated[
+        str | None, typer.Option(metavar="logs|poisson", help="Default: the run's, or logs.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the world, the errors and the draws.")] = 0,
     scheduler: _jobs.Scheduler = None,
     device: common.Device = "auto",
@@ -39,6 +42,7 @@ def recover(
     """
     options: dict[str, Any] = {"countries": countries, "stages": stages, "noise": noise, "seed": seed}
     options |= {"correlation": correlation, "simulator": simulator, "draws": draws, "cluster": cluster}
+    options |= {"objective": objective} if objective else {}  # so that older checkpoints keep their names
     import estimation
     from experiments.johnson_moxnes import recovery
     from multistage.core.storage import run_folder

@@ -9,15 +9,16 @@ import pandas as pd
 
 from estimation.fitting import try_fit
 from estimation.jobs import Outputs, digest, run_jobs, with_device
-from estimation.options import CLUSTERS
+from estimation.options import CLUSTERS, OBJECTIVES
 from estimation.problem.problem import Problem
+from estimation.problem.weights import moment_weights
 from estimation.results import frames
 from estimation.results.checksums import fingerprint, problem_fingerprint
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel, Sources
 from experiments.johnson_moxnes.known_economies import exact, noisy, random_world
 from multistage.core.checks import numbers, whole
-from multistage.core.errors import ConvergenceError, InputError, choose
+from multistage.core.errors import ConvergenceError, InputError, choose, warn
 from multistage.core.results import Progress, Result, Summary
 from multistage.core.storage import PathLike, Saved
 from multistage.sourcing.simulators import Simulator, as_simulator, describe
@@ -74,12 +75,18 @@ class Recovery(Result):
         ]
         return notes + [f"{self.failed} replications did not converge, and are left out."] * bool(self.failed)
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the fit that was taken as the truth."""
+        return list(self._settings.get("fit_warnings", ()))
+
     def _summary(self) -> Summary:
         given, simulator = self._settings, self._settings["simulator"]
         draws = f"{simulator['draws']:,} draws, fresh in each replication" if simulator["draws"] else "exact"
         facts = {
             "Truth": f"{given['world']}; {given['countries']} countries, {given['stages']} stages",
             "Errors": f"{given['noise']:g} in log shares, correlated {given['correlation']:g} within pairs",
+            "Objective": given.get("objective", "logs"),
             "Estimator": f"{simulator['name']}, {draws}; clusters: {given['cluster']}",
             "Replications": f"{given['replications'] - self.failed} converged of {given['replications']}, "
             f"seed {given['seed']}",
@@ -113,6 +120,7 @@ def recover(
     simulator: Simulator | str | None = None,
     draws: int | None = None,
     cluster: str | None = None,
+    objective: str | None = None,
     seed: int = 0,
     device: str = "auto",
     executor: Executor | None = None,
@@ -131,6 +139,7 @@ def recover(
         simulator: What to estimate with: the fit's, or ``"logit"``, by default.
         draws: Replaces the simulator's number of draws.
         cluster: Of the standard errors: the fit's, or ``"pair"``, by default.
+        objective: ``"logs"`` or ``"poisson"``: the fit's, or ``"logs"``, by default.
         seed: Fixes the world, the errors and the draws.
         device: Where each job computes: ``"auto"``, ``"cpu"``, ``"gpu"`` or ``"all"``.
         executor: Any ``concurrent.futures`` executor; by default the jobs run here.
@@ -143,7 +152,8 @@ def recover(
     count, seed = whole("replications", replications, 1), whole("seed", seed, 0)
     noise = float(numbers("noise", noise, (), at_least=0))
     correlation = float(numbers("correlation", correlation, (), at_least=0, at_most=1))
-    problem, values, sources = _world(fit, countries, stages, seed)
+    objective = objective and choose("objective", objective, OBJECTIVES)
+    problem, values, sources = _world(fit, countries, stages, seed, objective)
     cluster = choose("cluster", cluster or problem.settings.cluster or "pair", CLUSTERS)
     simulator = as_simulator(simulator or problem.simulator, draws=draws)
     problem = dataclasses.replace(problem.with_settings(cluster=cluster), simulator=simulator)
@@ -178,18 +188,23 @@ def recover(
         "replications": count,
         "simulator": {key: x for key, x in describe(simulator, size, depth).items() if key != "seed"},
         "cluster": cluster,
+        "objective": problem.settings.objective,
+        "fit_warnings": fit.warnings if fit else [],
         "credits": credits_in(sources.notes),
     }
     rows = pd.concat(samples, names=["replication"]).reset_index(0).reset_index(drop=True)
+    warn(fit.warnings if fit else ())
     return Recovery(rows, count - len(samples), settings)
 
 
 def _world(
-    fit: Fit | None, countries: int | None, stages: int | None, seed: int
+    fit: Fit | None, countries: int | None, stages: int | None, seed: int, objective: str | None
 ) -> tuple[Problem, np.ndarray, Sources]:
     if fit is None:
         size = whole("countries", 12 if countries is None else countries, 3)
-        problem, values = random_world(size, whole("stages", 2 if stages is None else stages, 1, 4), seed)
+        problem, values = random_world(
+            size, whole("stages", 2 if stages is None else stages, 1, 4), seed, objective or "logs"
+        )
         return problem, values, Sources({}, [], None, [], "", {})
     if countries is not None or stages is not None:
         raise InputError("A fitted run brings its own countries and stages. Leave those out, or the run.")
@@ -197,6 +212,12 @@ def _world(
     problem = model.problem
     if problem.settings.weights == "two-step":  # each sample takes its own first step
         problem = dataclasses.replace(problem, weights=problem.used.astype(float))
+    if objective not in (None, problem.settings.objective):  # the run's weights were made for its own
+        found = moment_weights(
+            problem.targets, problem.countries, "identity", False, poisson=objective == "poisson"
+        )
+        problem = problem.with_settings(objective=objective, weights=found.name, home_shares=False)
+        problem = dataclasses.replace(problem, weights=found.values)
     return problem, model.solution.values, model.sources
 
 
