@@ -13,9 +13,10 @@ def describe(fit):
     trade = np.concatenate([totals[f"{x}_model"] / totals[f"{x}_data"] for x in ("exports", "imports")])
     found, errors, labor = fit.diagnostics, fit.fit_in_levels["absolute_error"], 1 + fit.labor_market["gap"]
     return (
-        f"objective {fit.objective:.6g} in {found['evaluations']} evaluations; rho {fit.distance_elasticity:.3f}"
-        f" and {fit.headline['estimate']['distance_elasticity_non']:.3f}; median cost "
-        f"{fit.median_trade_cost:.2f}; rms log error {fit.fit_by_flow['rms_log_error'].iloc[:2].mean():.2f}; "
+        f"objective {fit.objective:.6g} in {found['evaluations']} evaluations; "
+        f"rho {fit.distance_elasticity:.3f} and {fit.headline['estimate']['distance_elasticity_non']:.3f}; "
+        f"median cost {fit.median_trade_cost:.2f}; "
+        f"rms log error {fit.fit_by_flow['rms_log_error'].iloc[:2].mean():.2f}; "
         f"absolute errors {errors['manufacturing']:.0%} and {errors['non_manufacturing']:.0%}; manufacturing "
         f"imports off by {np.sqrt((np.log(imports.iloc[:, 1] / imports.iloc[:, 0]) ** 2).mean()):.1%}; "
         f"lowest home share {found['lowest_home_share_ratio']:.2f}; trade {trade.min():.2f} to "

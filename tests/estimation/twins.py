@@ -1,5 +1,6 @@
 """Independent twins of the estimator's model, in NumPy."""
 
+import dataclasses
 import functools
 from types import SimpleNamespace
 
@@ -18,6 +19,25 @@ KAPPA = 4.12
 def one_stage_fit(**options):
     """The example with one stage. It needs no draws, so it is quick and exact."""
     return estimation.estimate(stages=1, **options)
+
+
+def cut(countries):
+    """The example with these five countries and the rest of the world."""
+    return multistage.example_table().select(countries=countries)
+
+
+def without_exports(country="MEX"):
+    table = cut("CHN,DEU,JPN,MEX,USA")
+    kept, n = np.ones((6, 1, 6, 1)), table.countries.index(country)
+    kept[n, 0, np.arange(6) != n] = 0
+    return dataclasses.replace(table, intermediate=table.intermediate * kept, final=table.final * kept)
+
+
+def table_flows(table):
+    """[flow, exporter, importer], summed straight from the table."""
+    goods = np.isin(table.industries, table.manufacturing)
+    inputs, final = table.intermediate.sum(axis=3), table.final.sum(axis=3)
+    return np.stack([final[:, goods].sum(1), inputs[:, goods].sum(1), (inputs + final)[:, ~goods].sum(1)])
 
 
 class OneStage:
