@@ -20,6 +20,8 @@ from multistage.core.errors import ConvergenceError, InputError
 from multistage.core.results import Progress, versions
 from multistage.core.runtime import find_device, float64
 
+_FLAT = 6.0  # this far below its guess, a log technology hardly moves the shares
+
 
 def device_name() -> str:
     """The device in use, as a run records it."""
@@ -49,6 +51,16 @@ def fit_problem(
         )
     begin = closed_form_start(problem, start, steps=0) if direct else closed_form_start(problem, start)
     point, evaluations, converged = search(problem, begin, progress)
+    # An upstream technology that has run towards zero lies where the objective is flat, so the search stops
+    # there even if it overshot a minimum. It gets a second approach, from above.
+    guess, upstream = problem.guess[0], problem.specification.layout.technology[:-2]
+    sunk = np.isin(np.arange(len(guess)), upstream) & (point.values < guess - _FLAT)
+    if converged and not direct and (sunk & problem.specification.free).any():
+        begin = closed_form_start(problem, np.where(sunk, guess - 2, point.values), steps=0)
+        again = search(problem, begin, progress)
+        evaluations += again.evaluations
+        if again.converged and again.point.objective < point.objective:
+            point = again.point
     if problem.settings.weights == "two-step" and start is None and converged:
         log_shares = np.asarray(point.fitted.log_shares)
         weights = efficient_weights(

@@ -133,3 +133,10 @@ def test_tables_that_the_model_cannot_take():
 def test_summary_reads_in_a_terminal_and_a_notebook(example_fit):
     for text in (repr(example_fit), example_fit._repr_html_()):
         assert all(word in text for word in ("converged", "gradient norm", "USA", "OECD", "No labour data"))
+
+
+@pytest.mark.slow
+def test_a_search_that_overshoots_to_no_upstream_production_comes_back(data):
+    table, name = data / "wiod2013" / "wiod2013_1995.csv.gz", "log_technology_1:CYP"
+    fit = estimation.estimate(table, standard_errors=False)
+    assert fit.objective < estimation.estimate(table, fixed={name: -12}, standard_errors=False).objective - 1
