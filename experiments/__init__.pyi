@@ -29,7 +29,7 @@ from experiments.observed.economy import ObservedEconomy as ObservedEconomy
 from experiments.observed.roundabout import Roundabout as Roundabout
 from experiments.observed.roundabout import roundabout as roundabout
 from experiments.observed.sweep import TableSweep as TableSweep
-from experiments.reports.run import Report as Report
-from experiments.reports.run import report as report
+from experiments.reports.report import report as report
+from experiments.reports.result import Report as Report
 from experiments.tabulation.paper_table import PaperTable as PaperTable
 from experiments.tabulation.tabulate import tabulate as tabulate

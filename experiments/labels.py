@@ -33,6 +33,8 @@ _WORDS = WELFARE | {
     "forward": "Forward participation",
     "gvc_share": "Value-chain share",
     "evaluations": "Evaluations of the objective",
+    "absolute_error": "Absolute errors in levels",
+    "lowest_home_share_ratio": "Lowest home share, model over data",
     "parameters_at_bound": "Parameters on a bound",
     "labor_gap_rms": "Gap in labour markets, root mean square",
     "labor_gap_largest": "Gap in labour markets, largest",

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import experiments
 from experiments.cli import _jobs, common, estimate
 from multistage.core.errors import ConvergenceError, InputError
 
@@ -58,6 +59,7 @@ _OF_TABLES = (
     "year",
     "draws",
 )
+_PAGE = "report.html"
 _MAIN_FILES = {"sweep": ("sweep.csv", "sweep_welfare.csv"), "counterfactual": ("welfare.csv", "flows.csv")}
 
 
@@ -98,9 +100,10 @@ def sweep(
 
 
 def _sweep(scales: str | None, **options: Any) -> tuple[Any, Path]:
-    return _solve(
-        "sweep", scales=None if scales is None else common.number_list("--scales", scales), **options
-    )
+    from experiments.comparative_statics import checked_scales
+
+    factors = checked_scales(None if scales is None else common.number_list("--scales", scales))
+    return _solve("sweep", scales=factors, **options)
 
 
 def _solve(
@@ -109,19 +112,29 @@ def _solve(
     out: Path | None,
     force: bool,
     scheduler: str | None = None,
+    page: bool = False,
+    figure_format: str | None = None,
     **options: Any,
 ) -> tuple[Any, Path]:
-    """Run ``sweep`` or ``counterfactual`` on a table or a run, and save the result."""
+    """Run ``sweep`` or ``counterfactual`` on a table or a run, and save the result.
+
+    With ``page``, the report of a table's counterfactual is part of that save.
+    """
     from experiments import dispatch
+    from multistage.core.results import save_result
     from multistage.core.storage import run_folder
 
     names, solve = [f"{command}.json", *_MAIN_FILES[command]], getattr(dispatch, command)
     if source is None or not dispatch.is_fitted(source):
-        common.check_out(out, names, force)
+        common.check_out(out, names + [_PAGE] * page, force)
         with common.status("Reading the table") as show:
             result = solve(source, **options, progress=show)
+            files = {}
+            if page:
+                show("Drawing the report")
+                files = experiments.report(result, figure_format=figure_format)._files()
             show("Saving")
-            return result, result.save(common.folder_for(out), force=force)
+            return result, save_result(result, common.folder_for(out), force, files)
     run = run_folder(source)
     common.check_out(out or run, names, force)
     options["balanced"] = options["balanced"] is not False
@@ -130,9 +143,11 @@ def _solve(
         return result, result.save(out or run, force=force)
 
 
-def _finish(result: Any, folder: Path) -> None:
+def _finish(result: Any, folder: Path, page: bool = False) -> None:
     common.finish(result, folder)
-    if (folder / "report.html").exists():
+    if page:
+        print(f"Open {folder / _PAGE} for the report.")
+    elif (folder / _PAGE).exists():
         print(f"The report there does not show this yet: multistage report {folder} --force")
 
 
@@ -151,6 +166,8 @@ def counterfactual(
     tariffs: Tariffs = None,
     draws: Draws = None,
     save_table: Annotated[Path | None, _table("Also write the new world as a table, in this file.")] = None,
+    report: Annotated[bool, _table("Write report.html with the result.")] = True,
+    figure_format: common.PageFigures = None,
     manufacturing: common.Manufacturing = None,
     year: common.Year = None,
     balanced: Balanced = None,
@@ -169,18 +186,29 @@ def counterfactual(
 
     Example: multistage counterfactual wiod_2011.csv.gz examples/tariff_war.toml --out runs/tariff_war
     """
-    options = {name: value for name, value in locals().items() if name not in ("files", "save_table")}
+    options = {
+        name: value for name, value in locals().items() if name not in ("files", "save_table", "report")
+    }
     source, scenario = common.table_and_scenario(files)
+    from experiments.dispatch import is_fitted
+
+    # The page in a run's folder is the run's.
+    page = report and not (source and is_fitted(source)) and not (out and (out / "run.json").exists())
+    if figure_format and not page:
+        raise InputError(
+            "--figure-format writes the figures of the report, and none is made with --no-report or in a "
+            "run. Leave it out, and give it to `multistage report` afterwards."
+        )
     if save_table is not None:
         from multistage.tables.write import check_target
 
         check_target(save_table, force)
-    result, folder = _solve("counterfactual", source, scenario=scenario, **options)
+    result, folder = _solve("counterfactual", source, scenario=scenario, page=page, **options)
     if save_table is not None:
         (result.after.to_table() if hasattr(result.after, "to_table") else result.after).save(
             save_table, force=force
         )
-    _finish(result, folder)
+    _finish(result, folder, page)
     if not result.settings["roundabout_converged"]:
         raise ConvergenceError("The roundabout model did not converge. The multistage results stand.")
 
@@ -200,30 +228,40 @@ def _running(
 
 
 def report(
-    run: common.Run, device: common.Device = "auto", out: common.OutOfRun = None, force: common.Force = False
+    run: Annotated[
+        Path,
+        typer.Argument(metavar="FOLDER", help="An estimated run, or a saved counterfactual on a table."),
+    ],
+    figure_format: common.PageFigures = None,
+    device: common.Device = "auto",
+    out: Annotated[Path | None, typer.Option(help="The folder to write in. Default: FOLDER.")] = None,
+    force: common.Force = False,
 ) -> None:
-    """Write one HTML page: estimates, diagnostics, the paper's figures, and the run's counterfactual.
+    """Write one HTML page that opens with what was found.
 
-    It shows the sweep that is saved in RUN, or runs the default one.
+    A run's has the estimates, the paper's figures and the run's counterfactual. It shows the sweep that is
+    saved there, or runs the default one. The page of a counterfactual on a table is simply written again.
 
-    Example: multistage report runs/001
+    Example: multistage report runs/001 --figure-format pdf
     """
-    page, folder = _report(run, device, out, force)
+    page, folder = _report(run, device, out, force, figure_format)
     common.finish(page, folder)
     if not page.complete:
         raise ConvergenceError("The report is incomplete.")
 
 
-def _report(run: Path, device: str, out: Path | None, force: bool) -> tuple[Any, Path]:
-    from multistage.core.storage import run_folder
+def _report(
+    source: Path, device: str, out: Path | None, force: bool, figure_format: str | None
+) -> tuple[Any, Path]:
+    with common.status("Opening the result") as show:
+        from experiments.reports import report as pages
+        from experiments.reports.result import FILES, holds_table_counterfactual
 
-    run = run_folder(run)
-    with common.status("Opening the run") as show:
-        from experiments.reports import run as page
-
-        common.check_out(out or run, page.FILES, force)
-        result = page.report(run, device=device, progress=show)
-    return result, result.save(out or run, force=force)
+        folder = pages.folder_of(source)
+        out = folder if out is None else out.expanduser()
+        common.check_out(out, FILES, force or holds_table_counterfactual(out))
+        page = pages.report(folder, figure_format=figure_format, device=device, progress=show)
+    return page, page.save(out, force=force)
 
 
 @estimate.with_estimate_options()
@@ -233,6 +271,7 @@ def run(
     balanced: common.Balanced = True,
     floor: Floor = True,
     bands: Bands = None,
+    figure_format: common.PageFigures = None,
     device: common.Device = "auto",
     out: common.Out = None,
     force: common.Force = False,
@@ -245,7 +284,7 @@ def run(
     from experiments.comparative_statics import checked_scales
     from experiments.johnson_moxnes import bands as banding
     from experiments.johnson_moxnes import sweep_result
-    from experiments.reports import run as page
+    from experiments.reports import result as page
 
     # Refuse what the later steps would, before the first has taken its time.
     checked_scales(None if scales is None else common.number_list("--scales", scales))
@@ -266,7 +305,7 @@ def run(
         bands=bands,
         device=device,
     )[0]
-    written = _report(folder, device, None, force)[0]
+    written = _report(folder, device, None, force, figure_format)[0]
     common.finish(curve, folder)
     print(f"Open {folder / page.FILES[0]} for the figures.")
     if not written.complete:

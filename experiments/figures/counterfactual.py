@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from experiments.figures.style import COLORS, GUIDE, legend, styled
+from experiments.figures.style import COLORS, GUIDE, legend_above, styled
 from experiments.figures.ticks import name_at
 from experiments.figures.welfare_changes import welfare_changes
 from experiments.labels import in_words
@@ -22,6 +22,7 @@ __all__ = ["chains", "employment", "flows", "participation", "welfare"]
 
 _DOT: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5, "color": COLORS[0]}
 _SQUARE: dict[str, Any] = _DOT | {"marker": "s", "color": COLORS[1], "fillstyle": "none", "markersize": 6}
+_TRIANGLE: dict[str, Any] = _DOT | {"marker": "^", "color": COLORS[2]}
 _CURRENCY = "in the table's currency"
 
 
@@ -53,7 +54,7 @@ def welfare(
         ax.plot(shown["other"], rows, **_SQUARE, label="One stage")
     if not (shown.abs() > largest_changes.NO_CHANGE).any(axis=None):
         ax.set_xlim(-1, 1)  # or rounding errors would fill the figure
-    return _finished(ax)
+    return legend_above(ax)
 
 
 def flows(result: TableCounterfactual, *, most: int = 14, ax: Axes | None = None) -> Axes:
@@ -90,8 +91,8 @@ def participation(result: TableCounterfactual, *, most: int = 14, ax: Axes | Non
     shown = points.loc[largest.index].sort_values(names[0], ascending=False)
     ax, rows = _rows(ax, shown.index, "Change, percentage points of exports", "Participation in value chains")
     ax.plot(shown[names[0]], rows, **_DOT, label=in_words(names[0]))
-    ax.plot(shown[names[1]], rows, **_DOT | {"marker": "^", "color": COLORS[2]}, label=in_words(names[1]))
-    return _finished(ax)
+    ax.plot(shown[names[1]], rows, **_TRIANGLE, label=in_words(names[1]))
+    return legend_above(ax)
 
 
 def _on_table(result: Any) -> TableCounterfactual:
@@ -139,12 +140,4 @@ def _bars(ax: Axes, rows: np.ndarray, result: TableCounterfactual, shown: pd.Dat
     if other is None or other.isna().all():
         return ax
     ax.plot(other, rows, **_SQUARE, label="One stage")
-    return _finished(ax)
-
-
-def _finished(ax: Axes) -> Axes:
-    # The rows run from rises to falls, which leaves the upper left and the lower right empty.
-    low, high = ax.get_xlim()
-    place = "upper left" if -low > high else "lower right"
-    legend(ax, loc=place, frameon=True, framealpha=1)  # with no frame its markers would pass for data
-    return ax
+    return legend_above(ax)

@@ -17,6 +17,7 @@ from experiments.figures.fonts import make_legible
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.9, "linestyle": "--", "zorder": 1}
 SIZE = (6.0, 4.2)  # inches
+LEGEND_HEIGHT = 16  # points
 
 
 def styled(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
@@ -37,6 +38,13 @@ def styled(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
 def legend(ax: Axes, **options: Any) -> None:
     """A legend, by default without a frame."""
     make_legible(ax.legend(**{"frameon": False, "fontsize": 9, **options}).get_texts())
+
+
+def legend_above(ax: Axes) -> Axes:
+    """A legend in one line between the title and the axes, where it can hide no point."""
+    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, borderpad=0.3)
+    ax.set_title(ax.get_title("left"), loc="left", fontsize=11, pad=6 + LEGEND_HEIGHT)
+    return ax
 
 
 def plain_log_axis(axis: Axis) -> None:

@@ -21,10 +21,11 @@ def flows(result: TableCounterfactual, most: int) -> pd.DataFrame:
     # A large table has a million flows, so the few that are wanted are found before any is labelled.
     ends = np.argpartition(moves, [min(most, moves.size) - 1, -min(most, moves.size)])
     cells = np.unravel_index(np.union1d(ends[:most], ends[-most:]), own.shape[1:])
-    countries = np.array(result.countries, dtype=object)
-    labels = {"industry": np.array(result.settings["industries"], dtype=object)[cells[0]]}
-    labels |= {"exporter": countries[cells[1]], "importer": countries[cells[2]]}
-    return rises_and_falls(pd.DataFrame(labels | _in_both(own[:, *cells], other[:, *cells])), most)
+    countries, (industry, exporter, importer) = np.array(result.countries, dtype=object), cells
+    labels = {"industry": np.array(result.settings["industries"], dtype=object)[industry]}
+    labels |= {"exporter": countries[exporter], "importer": countries[importer]}
+    values = _in_both(own[:, industry, exporter, importer], other[:, industry, exporter, importer])
+    return rises_and_falls(pd.DataFrame(labels | values), most)
 
 
 def employment(result: TableCounterfactual, most: int) -> pd.DataFrame:

@@ -1,135 +1,111 @@
-"""The report's figures, each with a sentence on how to read it."""
+"""The paper's figures in a run's report, each with a sentence on how to read it."""
 
-import base64
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
 
+from estimation.problem.targets import FLOWS
 from estimation.results.fit import Fit
 from experiments import figures
-from experiments.figures.files import encoded
-from experiments.figures.style import canvas
-from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage
 from experiments.johnson_moxnes.sweep_result import Sweep
+from experiments.reports.page import PageFigure, page_figure
+
+_BELOW_THE_SHAPE = (
+    " The mean lies below the shape where countries make most of their own stage 1. A good's cost then "
+    "depends on a draw of productivity at each stage, so costs differ more between countries than with one "
+    "draw, and trade costs decide less."
+)
 
 
-class Figure(NamedTuple):
-    """One numbered figure: its panels, as PNG files in base 64."""
-
-    title: str
-    reading: str
-    panels: list[str]
-
-
-def _figure(title: str, reading: str, *panels: Callable[..., Any]) -> Figure:
-    images = []
-    for draw in panels:
-        figure, axes = canvas()
-        draw(ax=axes[0])
-        images.append(base64.b64encode(encoded(figure, "png")).decode())
-    return Figure(title, reading, images)
-
-
-def of_fit(fit: Fit, advantage: StageAdvantage | None) -> list[Figure]:
+def of_fit(fit: Fit, advantage: StageAdvantage | None) -> list[PageFigure]:
     """Figures 1 to 4. The last two need more than one stage."""
-    on = functools.partial
+    draw = figures.fit
     found = [
-        _figure(
+        page_figure(
             "Figure 1. Trade costs",
             "Each bar counts ordered pairs of countries. At a cost of 4, four units must be shipped for "
             "one to arrive.",
-            on(figures.fit.trade_costs, fit),
+            figure_1=partial(draw.trade_costs, fit),
         ),
-        _figure(
-            "Figure 2. Import shares in the model and the data",
-            "Each dot is one exporter's share of one importer's purchases. The nearer the dots lie to the "
-            "dashed line, the better the fit.",
-            on(figures.fit.shares, fit, "final"),
-            on(figures.fit.shares, fit, "inputs"),
+        page_figure(
+            "Figure 2. Shares in the model and the data",
+            "Each dot is one exporter's share of one importer's purchases, and the nearer it lies to the "
+            "dashed line, the better the fit. Log axes hide the gaps in home shares, so the last panel "
+            "shows those again.",
+            **{f"figure_2_{flow}": partial(draw.shares, fit, flow) for flow in (*FLOWS, "home")},
         ),
     ]
     if advantage is None:
         return found
     return [
         *found,
-        _figure(
+        page_figure(
             "Figure 3. Comparative advantage and what countries export",
             "Countries to the right are relatively better at the last stage. If that shapes trade, they lie "
             "higher, with more final goods in their manufacturing exports.",
-            on(figures.fit.export_composition, fit),
+            figure_3=partial(draw.export_composition, fit),
         ),
-        _figure(
+        page_figure(
             "Figure 4. Removing comparative advantage across stages",
             "The second panel repeats the first with each country equally good at all stages. As far as the "
             "dots leave the dashed line, comparative advantage explains what countries export. The third "
             "panel shows each country's move.",
-            *(
-                on(figures.fit.comparative_advantage, advantage, name)
+            **{
+                f"figure_4_{name}": partial(draw.comparative_advantage, advantage, name)
                 for name in ("model", "equalised", "change")
-            ),
+            },
         ),
     ]
 
 
-def of_sweep(sweep: Sweep) -> list[Figure]:
+def of_sweep(sweep: Sweep) -> list[PageFigure]:
     """Figures 5 to 10. Those on chains need more than one stage."""
-    on, draw = functools.partial, figures.sweep
-    solved = sweep.table.dropna(subset="absorbed")["scale"]
+    draw, solved = figures.sweep, sweep.table.dropna(subset="absorbed")["scale"]
+    below = len(solved) > 0 and bool((sweep["elasticity"] < sweep.settings["shape"]).any())
     found = [
-        _figure(
+        page_figure(
             "Figure 5. The trade elasticity",
             "Read from right to left, as costs fall. A rising line means that trade grows more sensitive to "
-            "costs as production fragments. With one stage it would be flat at the Fréchet shape.",
-            on(draw.elasticity, sweep),
+            "costs as production fragments. With one stage and Fréchet productivity it is flat at the shape."
+            + _BELOW_THE_SHAPE
+            * below,
+            figure_5=partial(draw.elasticity, sweep),
         ),
-        _figure(
+        page_figure(
             "Figure 6. Elasticities of inputs and final goods",
             "Where the line for inputs is the higher one, trade in inputs falls off faster with costs than "
             "trade in final goods.",
-            on(draw.elasticity_by_use, sweep),
+            figure_6=partial(draw.elasticity_by_use, sweep),
         ),
     ]
     if len(solved):
+        ends = {solved.min(): "low", solved.max(): "high"}
         found += [
-            _figure(
+            page_figure(
                 "Figure 7. Where stage-1 exports end up",
                 "The three shares sum to one. The finished good stays with the importer (absorbed), goes on "
                 "to a third country (platform), or returns to the exporter (round trip).",
-                on(draw.exports_by_use, sweep),
+                figure_7=partial(draw.exports_by_use, sweep),
             ),
-            _figure(
+            page_figure(
                 "Figure 8. Stage-1 exports by bilateral cost",
-                "Pairs are sorted into fifths by their cost, at the sweep's highest and lowest scale. The "
-                "steeper line is the kind of trade that costs deter more.",
-                *(
-                    on(draw.exports_by_cost, sweep, scale)
-                    for scale in dict.fromkeys([solved.max(), solved.min()])
-                ),
+                "Pairs are sorted into fifths by their cost, at the sweep's highest and lowest scale, on the "
+                "same axes. The steeper line is the kind of trade that costs deter more.",
+                **{f"figure_8_{ends[x]}": partial(draw.exports_by_cost, sweep, x) for x in reversed(ends)},
             ),
         ]
     return [
         *found,
-        _figure(
+        page_figure(
             "Figure 9. What a gravity regression would find",
             "A regression imposes one elasticity on all pairs. Its gap from the mean of the pairs' own "
             "elasticities is the bias that this causes.",
-            on(draw.gravity, sweep),
-            on(draw.gravity_bias, sweep),
+            figure_9_estimate=partial(draw.gravity, sweep),
+            figure_9_bias=partial(draw.gravity_bias, sweep),
         ),
-        _figure(
-            "Figure 10. Trade over GDP",
+        page_figure(
+            "Figure 10. Trade over value added in manufacturing",
             "The three models meet at the baseline. The gap between the multistage line and that with fixed "
             "stages is the trade that comes from goods changing the source of their inputs.",
-            on(draw.trade_to_gdp, sweep),
+            figure_10=partial(draw.trade_to_gdp, sweep),
         ),
     ]
-
-
-def of_counterfactual(result: Counterfactual) -> list[Figure]:
-    """Its welfare figure."""
-    reading = (
-        "Countries right of the dashed line gain. The distance from dot to square is what the stages of "
-        "production add to a roundabout model's answer."
-    )
-    return [_figure("Winners and losers", reading, functools.partial(figures.counterfactual.welfare, result))]

@@ -1,12 +1,10 @@
-"""The report: one self-contained HTML page on a run."""
+"""The page of a run: its estimates, its sweep and its counterfactual."""
 
 import dataclasses
-import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import jinja2
+import pandas as pd
 
 from estimation.results.checksums import fingerprint
 from estimation.results.fit import Fit, fitted_model
@@ -16,122 +14,196 @@ from experiments.johnson_moxnes.counterfactual_result import Counterfactual
 from experiments.johnson_moxnes.source import FittedEconomy, open_economy
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, remove_comparative_advantage
 from experiments.johnson_moxnes.sweep_result import Sweep
+from experiments.labels import in_words, quantities_in_words
 from experiments.reports import panels
-from multistage.core.errors import ConvergenceError, InputError, warn
-from multistage.core.results import Result, Summary, summary_of
-from multistage.core.storage import PathLike, Saved, run_folder
+from experiments.reports import run_findings as findings
+from experiments.reports.page import Page, PageFigure, Section
+from experiments.reports.tables import PageTable, number, page_table
+from experiments.reports.welfare import welfare_figure, welfare_table, winners_and_losers
+from multistage.core.errors import ConvergenceError, InputError
+from multistage.core.results import Progress, summary_of
+from multistage.core.storage import read_record
 
-FILES = ("report.html", "report.json")
 D = TypeVar("D", bound=ComparativeStatics)
 
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class Report(Result):
-    """The result of ``report``. ``save`` writes ``html``, the page's text, as ``report.html``."""
-
-    _kind = "report"
-    html: str
-    notes: tuple[str, ...]
-    _contents: dict[str, str]
-    _fingerprint: str | None = None
-    _fit_warnings: tuple[str, ...] = ()
-
-    @property
-    def complete(self) -> bool:
-        """Whether everything that the page should show was solved. ``notes`` says what was not."""
-        return not self.notes
-
-    @property
-    def warnings(self) -> list[str]:
-        """Why the page should not be taken at face value."""
-        return [*self._fit_warnings, *self.notes]
-
-    def _files(self) -> dict[str, Any]:
-        return {FILES[0]: self.html}
-
-    def _record(self) -> dict[str, Any]:
-        return {"derived": True, "fit": self._fingerprint}
-
-    @classmethod
-    def _upgrade(cls, saved: Saved) -> Self:
-        return cls((saved.folder / FILES[0]).read_bytes().decode(), tuple(saved.record["notes"]), {})
-
-    def _summary(self) -> Summary:
-        return Summary("Report", self._contents, notes=self.notes)
+_SCALE = {"scale": "Costs times", "mean_trade_cost": "Mean iceberg cost"}
+_ELASTICITIES = _SCALE | {
+    "elasticity": "Mean over pairs",
+    **{f"elasticity_{end}": in_words(end) for end in ("lower", "upper")},
+    "elasticity_p10": "10th percentile",
+    "elasticity_p90": "90th percentile",
+    **{f"elasticity_{use}": in_words(use) for use in ("final", "inputs")},
+    "gravity_elasticity": "Gravity regression",
+}
+_TRADE = _SCALE | {
+    "trade_to_gdp": "Multistage",
+    **{f"trade_to_gdp_{end}": in_words(end) for end in ("lower", "upper")},
+    "trade_to_gdp_fixed_stages": "Fixed stages",
+    "trade_to_gdp_roundabout": "Roundabout",
+}
+_PERCENT_OF = {"labor_gap_rms": "labour", "labor_gap_largest": "labour", "absolute_error": "trade"}
+_USES = ["absorbed", "platform", "round_trip"]
 
 
-def report(
-    fit: Fit | PathLike,
-    sweep: Sweep | None = None,
-    counterfactual: Counterfactual | None = None,
-    *,
-    device: str = "auto",
-    progress: Callable[[str], None] | None = None,
-) -> Report:
-    """A page with the estimates, their diagnostics and the paper's ten figures.
-
-    Args:
-        fit: A fit, or a run's folder. A sweep or counterfactual that is saved in that folder is shown.
-        sweep: The sweep to show. If there is none, the default one is run.
-        counterfactual: A counterfactual to show as well.
-        device: ``"auto"``, ``"cpu"``, ``"gpu"``, or ``"all"`` to shard the draws over every device.
-        progress: Called with a line of text at each step.
-    """
-    fitted, show = open_economy(fit), progress or (lambda _: None)
-    folder = run_folder(fit).expanduser() if isinstance(fit, str | os.PathLike) else None
+def run_page(
+    source: Any, folder: Path | None, sweep: Any, counterfactual: Any, device: str, progress: Progress
+) -> Page:
+    """``folder`` is that of the run, if ``source`` names one."""
+    fitted = open_economy(source)
     if fitted.fit is None:
         raise InputError("A report is about estimates. Pass the fit itself, not its economy.")
-    fit = fitted.fit
+    fit, shape = fitted.fit, float(fitted.economy.shape)
     counterfactual = _belonging(fitted, Counterfactual, counterfactual, folder)
     sweep = _belonging(fitted, Sweep, sweep, folder) or cast(
         Sweep, run_sweep(fit, device=device, progress=progress)
     )
-    notes = sweep.warnings[-1:] if sweep.failed else []  # those before it are the fit's
+    sweep = dataclasses.replace(sweep, settings={"shape": shape, **sweep.settings})  # older ones lack it
+    unsolved = sweep.warnings[-1:] if sweep.failed else []  # those before it are the fit's
     advantage: StageAdvantage | None = None
     try:
         if fitted.economy.stages > 1:
             advantage = remove_comparative_advantage(fit, balanced=sweep.settings["balanced"], device=device)
     except ConvergenceError as error:
-        notes.append(f"Figures 3 and 4 are left out. {error}")
+        unsolved.append(f"Figures 3 and 4 are left out. {error}")
 
-    show("Drawing the figures")
-    diagnostics = fit.diagnostics.map(
-        lambda value: f"{value:.4g}" if isinstance(value, float) else str(value)
-    )
-    diagnostics = diagnostics.rename(lambda name: name.replace("_", " "))
-    sections = {
-        "Estimates": (summary_of(fit), panels.of_fit(fit, advantage)),
-        "Diagnostics": (Summary("Search and fit", diagnostics.to_dict()), []),
-        "Sweep": (summary_of(sweep), panels.of_sweep(sweep)),
-    }
+    progress("Drawing the figures")
+    first, *others = panels.of_sweep(sweep)
+    opening = [findings.costs(fit), findings.fit_to_data(fit), findings.elasticity(sweep, shape)]
+    opening += filter(None, [findings.magnification(sweep)])
+    sections = [_estimates(fit, advantage), _diagnostics(fit), _sweep(sweep, others, fit)]
     if counterfactual:
-        sections["Counterfactual"] = (summary_of(counterfactual), panels.of_counterfactual(counterfactual))
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("experiments.reports", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    table = fitted_model(fit).sources.table
-    html = pages.get_template("report.html.jinja").render(
-        table=table,
+        name = counterfactual.settings["name"]
+        opening.append(
+            f"The scenario “{name}”, from the fitted flows: {winners_and_losers(counterfactual.welfare)}"
+        )
+        sections.append(_counterfactual(counterfactual, fit))
+    sources = fitted_model(fit).sources
+    versions = ", ".join(f"{name} {version}" for name, version in sources.versions.items())
+    return Page(
+        title="The multistage model, estimated",
+        table=sources.table,
+        findings=opening,
+        figure=first,
         sections=sections,
-        notes=[*fit.warnings, *notes],
-        versions=fitted_model(fit).sources.versions,
+        footer="The model and the numbering of the figures are those of Johnson and Moxnes (2019). "
+        f"Estimated with {versions}.",
+        warnings=[text for result in (fit, sweep, counterfactual) if result for text in result.warnings],
+        unsolved=unsolved,
+        fingerprint=fingerprint(fitted_model(fit)),
     )
-    count = sum(len(found) for _, found in sections.values())
-    contents = {"Table": str(table), "Sections": ", ".join(sections), "Figures": f"{count}, in {FILES[0]}"}
-    warn([*fit.warnings, *notes])
-    return Report(html, tuple(notes), contents, fingerprint(fitted_model(fit)), tuple(fit.warnings))
 
 
-def _belonging(fitted: FittedEconomy, kind: type[D], given: D | None, folder: Path | None) -> D | None:
+def _belonging(fitted: FittedEconomy, kind: type[D], given: Any, folder: Path | None) -> D | None:
     """The result that was given, or else saved in the run, once it is known to be of this economy."""
-    if given is None and folder and (folder / f"{kind._kind}.json").exists():
-        given = kind.load(folder)
+    if given is None and folder and (record := folder / f"{kind._kind}.json").exists():
+        of_table = read_record(record).get("settings", {}).get("baseline") == "observed"
+        given = None if of_table else kind.load(folder)
     if given is not None and not isinstance(given, kind):
         raise InputError(
-            f"{kind._kind} must be a result of experiments.{kind._kind}, not {type(given).__name__}."
+            f"{kind._kind} must be a result of experiments.{kind._kind} on this fit, not a "
+            f"{type(given).__name__}."
         )
     if given is not None and given.settings["economy_sha256"] != fitted.record["economy_sha256"]:
         raise InputError(f"That {kind._kind} was computed from another economy. Run it again on this fit.")
     return given
+
+
+def _estimates(fit: Fit, advantage: StageAdvantage | None) -> Section:
+    summary, shares = summary_of(fit), fit.calibration
+    theta = ", ".join(dict.fromkeys(number(share, 3) for share in shares["input_share"]))
+    calibrated = (
+        f"inputs are {theta} of costs in manufacturing (θ) and {shares['input_share_non']:.3f} outside it; "
+        f"manufactures are {shares['composite_share']:.3f} of the composite input (β); the shape κ is "
+        f"{shares['shape']:g}"
+    )
+    search = f"{'converged' if fit.converged else 'DID NOT CONVERGE'}: see the diagnostics"
+    facts = {**summary.facts, "Calibrated": calibrated, "Search": search}
+    units = "An iceberg cost is a factor: 1 is free trade. The median and mean are over pairs of countries."
+    items: list[PageFigure | PageTable] = [*_fit_tables(fit), *panels.of_fit(fit, advantage)]
+    return Section("Estimates", facts=facts, items=items, notes=[units, *summary.notes])
+
+
+def _fit_tables(fit: Fit) -> list[PageTable]:
+    headline = fit.headline.set_axis(pd.Index(quantities_in_words(fit.headline.index), name="quantity"))
+    if not fitted_model(fit).uncertainty:
+        headline = headline[["estimate"]]
+    elif (headline["status"] == "ok").all():
+        headline = headline.drop(columns="status")
+
+    levels, worst = fit.fit_in_levels.rename(in_words), fit.worst_flows.head(5)
+    levels["absolute_error"] *= 100
+    worst = worst.assign(flow=worst["flow"].map(in_words), share_of_trade=100 * worst["share_of_trade"])
+    amounts = {name: in_words(name) for name in ("flow", "exporter", "importer", "data", "model")}
+    amounts |= {"absolute_error": "Absolute errors, % of trade", "share_of_trade": "Error, % of all trade"}
+
+    technology = fit.technology
+    names = [name for name in technology if f"{name}_std_error" in technology]
+    if "ratio" in technology:
+        technology = technology.sort_values("ratio")
+        names[-1:-1] = ["ratio_lower", "ratio_upper"] if fitted_model(fit).uncertainty else []
+    base = fitted_model(fit).problem.base
+    return [
+        page_table("Trade costs", headline, decimals=3),
+        page_table("Fit of log import shares", fit.fit_by_flow.rename(in_words), decimals=3),
+        page_table("Fit of trade in levels, in the table's currency", levels, amounts),
+        page_table("The largest errors in levels, in the table's currency", worst, amounts),
+        page_table(f"Mean productivity relative to {base}", technology[names], decimals=3),
+    ]
+
+
+def _diagnostics(fit: Fit) -> Section:
+    def shown(name: str, value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if name in _PERCENT_OF:
+            return f"{number(100 * value)}% of {_PERCENT_OF[name]}"
+        if isinstance(value, float):
+            return "below 0.00001" if 0 < value < 1e-5 else number(value)
+        return f"{value:,}" if isinstance(value, int) else str(value)
+
+    facts = {in_words(str(name)): shown(str(name), value) for name, value in fit.diagnostics.items()}
+    return Section("Diagnostics", facts=facts)
+
+
+def _own_notes(result: ComparativeStatics, fit: Fit) -> list[str]:
+    return [note for note in summary_of(result).notes if note not in fit.notes]
+
+
+def _sweep(sweep: Sweep, figures: list[PageFigure], fit: Fit) -> Section:
+    table = sweep.table.assign(scale=sweep["scale"].map("{:g}".format))
+    tables = [
+        page_table("Trade elasticities of manufactures", table, _ELASTICITIES, 3),
+        page_table("Manufacturing exports over manufacturing value added", table, _TRADE, 3),
+    ]
+    if table["absorbed"].notna().any():
+        table[_USES] *= 100
+        headings = {"scale": _SCALE["scale"]} | {use: in_words(use) for use in _USES}
+        tables.append(page_table("Where stage-1 exports end up, percent", table, headings, 1))
+    facts = summary_of(sweep).facts
+    return Section("Sweep", facts=facts, items=[*figures, *tables], notes=_own_notes(sweep, fit))
+
+
+def _counterfactual(result: Counterfactual, fit: Fit) -> Section:
+    both, flows = result.settings["roundabout_converged"], result.sector_flows.query("exporter != importer")
+    flows["sector"] = flows["sector"].map(in_words)
+    world = flows.groupby("sector")[["before", "after", "after_roundabout"]].sum(min_count=1)
+    world = 100 * (world[["after", "after_roundabout"]].div(world["before"], axis=0) - 1)
+    models = {"sector": "Sector", "after": "Multistage", "after_roundabout": "One stage"}
+    values = {"before": "Baseline", "after": "After", "change": "Change, %"}
+    pairs = {"sector": "Sector", "exporter": "Exporter", "importer": "Importer", "observed": "Observed"}
+    items: list[PageFigure | PageTable] = [
+        welfare_figure(result, both),
+        welfare_table(result.welfare, both),
+        page_table("Change in world trade, percent", world, models),
+        page_table(
+            "Trade that moves most, beside what was observed: values in the table's currency",
+            flows.loc[(flows["after"] - flows["before"]).abs().nlargest(8).index],
+            pairs | values,
+        ),
+    ]
+    if fit.economy.stages > 1:
+        places = {"stage_1": "Stage 1", "stage_2": "Stage 2", "destination": "Buyer"}
+        caption = "Chains that move most: sales of stage 1, in the table's currency"
+        items.append(page_table(caption, result.chains.head(8), places | values))
+    facts = {"Scenario": result.settings["name"], **summary_of(result).facts}
+    return Section("Counterfactual", facts=facts, items=items, notes=_own_notes(result, fit))
