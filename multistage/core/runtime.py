@@ -95,6 +95,15 @@ def namespace(*trees: Any) -> Any:
     return jax.numpy if any(map(is_traced, jax.tree.leaves(trees))) else np
 
 
+def largest(values: AnyArray, axis: int) -> AnyArray:
+    """The maximum along ``axis``, which is kept, for a shift that cancels. It has no derivative.
+
+    JAX's divides by the number of cells that equal the maximum, and rounding in fused code can leave none.
+    """
+    top = values.max(axis=axis, keepdims=True)
+    return jax.lax.stop_gradient(top) if is_traced(top) else top
+
+
 def to_numpy(tree: T) -> T:
     """Results as NumPy arrays, which keep float64 in the caller's arithmetic. Traced ones stay traced."""
     return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(leaf), tree)

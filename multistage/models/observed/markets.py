@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Float
 
 from multistage.core.roots import Limits, Root, find_root
-from multistage.core.runtime import AnyArray, namespace
+from multistage.core.runtime import AnyArray, largest, namespace
 from multistage.models.changes import imbalance
 from multistage.models.observed.baseline import Baseline, ratio
 from multistage.scenarios.shocks import IndustryShocks
@@ -86,15 +86,15 @@ def log_frictions(baseline: Baseline, shocks: IndustryShocks) -> AnyArray:
 def terms(baseline: Baseline, shocks: IndustryShocks, deficits: AnyArray) -> Terms:
     """With no correction. ``deficits`` [country] are the new imports less exports."""
     scores, xp = observed_log_shares(baseline) + log_frictions(baseline, shocks), namespace(baseline, shocks)
-    largest, final, bundle = scores.max(axis=2), baseline.paid[:, 2].sum(axis=1), baseline.bundle
-    access = xp.exp(scores - largest[:, :, None, :])
+    top, final, bundle = largest(scores, 2), baseline.paid[:, 2].sum(axis=1), baseline.bundle
+    access = xp.exp(scores - top)
     return Terms(
         access=access,
-        log_largest=largest,
+        log_largest=top[:, :, 0],
         bought=access,
         shipped=access / (1 + shocks.taxes.tariffs) * (1 - np.eye(len(deficits)))[None, None],
         sold=access / shocks.taxes.wedge,
-        log_prices=xp.zeros_like(largest[:, 1:]),
+        log_prices=xp.zeros_like(top[:, 1:, 0]),
         log_productivity=shocks.log_productivity,
         shapes=baseline.shapes,
         stage_share=baseline.stage_share,
@@ -150,7 +150,7 @@ def _round(state: AnyArray, given: Terms) -> _Round:
 
     def source(log_cost: AnyArray, flows: slice) -> tuple[AnyArray, AnyArray, AnyArray]:
         """Offers [industry, 1, source]; by flow and destination, the log price and the sum of offers."""
-        cheapest = log_cost.min(axis=1, keepdims=True)
+        cheapest = -largest(-log_cost, 1)
         offers = xp.exp(-kappa * (log_cost - cheapest))[:, None, :]
         index = xp.log(_by_buyer(offers, given.access[:, flows])) + given.log_largest[:, flows]
         return offers, cheapest[:, None] - index / kappa[:, None], _by_buyer(offers, given.bought[:, flows])

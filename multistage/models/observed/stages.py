@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from multistage.core.roots import Limits, Root, find_root
-from multistage.core.runtime import AnyArray, namespace, to_numpy
+from multistage.core.runtime import AnyArray, largest, namespace, to_numpy
 from multistage.sourcing import logit
 from multistage.sourcing.chains import fit_margins
 
@@ -46,9 +46,13 @@ class Draws(NamedTuple):
     kernel: logit.LogitKernel
     order: AnyArray  # by size, so that the answer does not depend on the order of the table
 
+    def __reduce__(self) -> tuple:
+        # JAX would unpickle its arrays in float32, unless the caller had turned float64 on.
+        return Draws, to_numpy(tuple(self))
+
 
 def _normalised(scores: AnyArray) -> tuple[AnyArray, AnyArray]:
-    xp, top = namespace(scores), scores.max(axis=2, keepdims=True)
+    xp, top = namespace(scores), largest(scores, 2)
     total = top + xp.log(xp.exp(scores - top).sum(axis=2, keepdims=True))
     return scores - total, total[:, :, 0]
 
