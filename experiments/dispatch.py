@@ -133,7 +133,8 @@ def is_fitted(source: Any) -> bool:
 def _known(options: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() - _TABLE_OPTIONS:
         raise unknown("option", name, _TABLE_OPTIONS)
-    return {name: value for name, value in options.items() if value is not None and value is not False}
+    given = {name: value for name, value in options.items() if value is not None}
+    return {name: value for name, value in given.items() if value is not False or name == "sequential"}
 
 
 def _closes_imbalances(balanced: bool | None, options: Mapping[str, Any], default: bool = True) -> bool:

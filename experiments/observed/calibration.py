@@ -108,10 +108,15 @@ def calibrate(
     taxes, tax_notes, warnings, tax_record = taxes_in_force(tariffs, table, part > 0)
     baseline, capped = from_table(table, part, taxes, pool_uses)
     notes = [*given.notes, *changes, *part_notes, *value_notes, *tax_notes, *_capped_notes(table, capped)]
+    notes += _overtaxed_notes(table, baseline)
 
     multistage = slopes = None
     if baseline.flows[:, 0].any():
         kernel = inversion.draws_for(baseline, draws, seed)
+        if draws is not None and draws < (enough := inversion.ENOUGH_DRAWS * len(table.countries)):
+            notes.append(
+                f"With fewer than {enough:,} draws, simulation error can be as large as the effect of stages."
+            )
         multistage, slopes = inversion.invert(baseline, kernel, table.industries, table.countries, progress)
     bilateral = inversion.over_shapes(baseline.flows, multistage, slopes)
     factor = inversion.trade_weighted(bilateral, baseline.flows, (1, 2, 3))
@@ -176,6 +181,16 @@ def _capped_notes(table: WorldTable, capped: np.ndarray) -> list[str]:
     text = (
         f"In {len(names)} of the countries' industries ({listing(names, 5)}) stage 1 would be over "
         f"{LARGEST_INPUT_SHARE:.0%} of the last stage's cost. Part of it counts as an ordinary input instead."
+    )
+    return [text] if names else []
+
+
+def _overtaxed_notes(table: WorldTable, baseline: Baseline) -> list[str]:
+    lost = (baseline.labor_share < -1e-9) & (table.value_added.T >= 0)
+    names = [f"{table.countries[j]} {table.industries[g]}" for g, j in np.argwhere(lost)]
+    text = (
+        f"In {len(names)} of the countries' industries ({listing(names, 5)}) the taxes in force on inputs "
+        "exceed the table's value added. What remains is negative, and is kept."
     )
     return [text] if names else []
 

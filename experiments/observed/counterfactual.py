@@ -55,6 +55,11 @@ def solve_scenario(model: Calibration, scenario: Scenario, device: str) -> Table
         notes.append(
             "The terms and volume of trade leave out the direct effect of iceberg costs and technology."
         )
+    if plain is not staged and any(c.stages or c.file_columns & {"stage", "flow"} for c in scenario.changes):
+        notes.append(
+            "The one-stage model cannot single out a stage, so it spreads that change over all inputs or "
+            "output, in proportion. After a large change the two answers differ for that reason too."
+        )
     settings = {
         **model.settings,
         "name": scenario.name,
@@ -90,9 +95,8 @@ class _Equilibria:
     def world(self, after: bool) -> WorldTable:
         model = self.model
         baseline = model.staged.baseline
-        inputs = split_purchases(model.table, model.sequential, baseline.taxes, model.settings["pool_uses"])[
-            2
-        ]
+        pooled = model.settings["pool_uses"]
+        inputs = split_purchases(model.table, model.sequential, baseline.taxes, pooled)[2]
         root, taxes = (self.after, self.shocks.taxes) if after else (model.staged.before, baseline.taxes)
         found = as_table(model.table, inputs, baseline, root.value, taxes)
         return dataclasses.replace(

@@ -11,7 +11,7 @@ from experiments.comparative_statics import ComparativeStatics
 from experiments.labelled_rows import compared, labelled_rows
 from experiments.observed.frames import bilateral_frame, describe, elasticity_frame, flow_axes
 from multistage.accounting.decompositions.participation import participation
-from multistage.core.errors import InputError
+from multistage.core.errors import InputError, warn
 from multistage.core.packing import Arrays
 from multistage.core.results import Summary, long_frame
 from multistage.sourcing.chains import EXPORT_USES
@@ -188,7 +188,13 @@ class TableCounterfactual(ComparativeStatics):
     @property
     def _participation(self) -> np.ndarray:
         if "participation" not in self._arrays:
-            shares = [list(participation(world).shares().values()) for world in (self.before, self.after)]
+            worlds = self.before, self.after
+            try:
+                shares: Any = [list(participation(world).shares().values()) for world in worlds]
+            except InputError as error:  # no Leontief inverse, which the other results do not need
+                shares = np.full((2, len(_PARTICIPATION), len(self.countries)), np.nan)
+                self.settings["warnings"].append(f"Participation in value chains is empty. {error}")
+                warn(self.warnings[-1:])
             self._arrays["participation"] = 100 * np.swapaxes(shares, 0, 1)
         return self._arrays["participation"]
 

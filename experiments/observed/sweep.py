@@ -118,6 +118,11 @@ def solve_scales(model: Calibration, scales: Any, progress: Progress) -> TableSw
     arrays = {name: np.stack([points[scale][name] for scale in factors]) for name in points[factors[0]]}
     unbounded = ["The level of trade costs is not known, so a scale below one has no floor."]
     notes = [*model.notes, *(unbounded if (factors < 1).any() else [])]
+    if np.isnan(arrays["means"][arrays["converged"][:, 0]]).any():
+        notes.append(
+            "An elasticity is empty where no two countries sell such goods both at home and to each other, "
+            "and manufacturing's exports over value added where it has no output."
+        )
     settings = {**model.settings, "notes": notes, "warnings": [*model.warnings, *warnings]}
     warn(warnings)
     return TableSweep({**model.arrays, **arrays, "scales": factors}, settings)
@@ -129,7 +134,10 @@ def _measures(model: CalibratedModel, root: Root, sector: np.ndarray) -> tuple[l
     exports = (new.flows * (1 - np.eye(len(model.deficits)))).sum(axis=(1, 2, 3))
     value_added = (model.baseline.labor_share * new.bundle).sum(axis=1)
     wage = (new.log_wage - new.log_price) - (old.log_wage - old.log_price)
-    ratios = [exports[sector].sum() / value_added[sector].sum(), exports.sum() / value_added.sum()]
+    ratios = [
+        exports[sector].sum() / (value_added[sector].sum() or np.nan),
+        exports.sum() / value_added.sum(),
+    ]
     return ratios, [wage, new.log_real_spending - old.log_real_spending]
 
 

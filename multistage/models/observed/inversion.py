@@ -15,15 +15,14 @@ from multistage.sourcing.draws import default_draws
 from multistage.sourcing.logit import LogitKernel
 from multistage.sourcing.simulators import Logit, kernel_for
 
-_CHAIN_DRAWS = (
-    32  # a country. Chains are scaled to agree with the flows, which takes out most of their noise.
-)
+ENOUGH_DRAWS = 256  # a country
+_CHAIN_DRAWS = 32  # likewise; chains are scaled to agree with the flows, which takes out most of their noise
 
 
 def draws_for(baseline: Baseline, count: int | None, seed: int) -> stages.Draws:
-    """``count`` draws, shared by all industries. Tolerances need 256 a country; few countries get more."""
+    """``count`` draws, shared by all industries. By default enough, and more for few countries."""
     countries = baseline.flows.shape[-1]
-    count = count or max(min(default_draws(countries, 2), 2**13), 256 * countries)
+    count = count or max(min(default_draws(countries, 2), 2**13), ENOUGH_DRAWS * countries)
     kernel = kernel_for(Logit(draws=count, seed=seed), countries, 2)
     assert isinstance(kernel, LogitKernel)
     return stages.Draws(kernel, np.argsort(-baseline.income, kind="stable"))

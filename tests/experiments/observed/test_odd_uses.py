@@ -1,0 +1,83 @@
+"""Odd tables and options, and objects that travel."""
+
+import dataclasses
+import pickle
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import multistage
+from multistage.core.runtime import largest
+from tests.experiments.observed.test_properties import SCENARIO, table_of
+
+WAR = {"tariffs": {"rate": 0.25}}
+
+
+def changed(edit):
+    table = table_of(0, messy=False)
+    intermediate, final = table.intermediate.copy(), table.final.copy()
+    edit(intermediate, final)
+    return dataclasses.replace(table, intermediate=intermediate, final=final)
+
+
+def test_a_shift_by_the_maximum_has_no_derivative():
+    values = np.array([[1.0, 3.0, 2.0]])
+    assert largest(values, 1).tolist() == [[3.0]]
+    assert not jax.grad(lambda x: largest(x, 1).sum())(values).any()
+
+
+def test_a_pickled_economy_and_result_give_the_same_numbers():
+    economy = multistage.ObservedEconomy(table_of(0, messy=False))
+    wanted = economy.counterfactual(SCENARIO)
+    copy, result = pickle.loads(pickle.dumps((economy, wanted)))
+    assert_allclose(copy.counterfactual(SCENARIO).welfare, wanted.welfare, rtol=1e-12)
+    assert_allclose(result.chains["after"], wanted.chains["after"], rtol=1e-12)
+
+
+def test_sequential_false_is_one_stage():
+    found = multistage.counterfactual(table_of(0, messy=False), WAR, sequential=False)
+    assert found.elasticities["stages"].tolist() == [1, 1]
+
+
+def test_a_table_without_a_leontief_inverse_keeps_its_other_results(tmp_path):
+    def closed_loop(intermediate, final):
+        intermediate[2, 0] = intermediate[:, :, 2, 0] = final[2, 0] = 0
+        intermediate[2, 0, 2, 0] = 1
+
+    found = multistage.counterfactual(changed(closed_loop), WAR, sequential=0)
+    with pytest.warns(multistage.MultistageWarning, match="Participation"):
+        found.save(tmp_path)
+    assert_allclose(pd.read_csv(tmp_path / "welfare.csv", index_col="country"), found.welfare)
+    loaded = multistage.TableCounterfactual.load(tmp_path)
+    assert loaded.participation.isna().all(axis=None) and len(loaded.warnings) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_explains_empty_columns():
+    def no_manufactures(intermediate, final):
+        intermediate[:, 1] = intermediate[..., 1] = final[:, 1] = 0
+
+    table = changed(no_manufactures)
+    found = multistage.sweep(table, [1])
+    assert found["trade_to_gdp"].isna().all() and any("is empty" in note for note in found.notes)
+    trade = table.intermediate.sum(axis=(1, 3)) + table.final.sum(axis=(1, 3))
+    assert found["all_trade_to_gdp"][0] == pytest.approx((trade.sum() - trade.trace()) / table.final.sum())
+
+
+def test_notes_name_what_weakens_an_answer():
+    def no_value_added(intermediate, final):
+        intermediate[:, 1, 2, 0] += (table_of(0, messy=False).value_added[2, 0] - 1e-3) / 3
+
+    def notes(table, scenario, **options):
+        return " ".join(multistage.counterfactual(table, scenario, **options).notes)
+
+    plain = table_of(0, messy=False)
+    assert "In 1 of the countries' industries (DEU s0) the taxes" in notes(
+        changed(no_value_added), WAR, tariffs=0.01, sequential=0
+    )
+    assert "cannot single out a stage" in notes(plain, SCENARIO)
+    assert "fewer than 768 draws" in notes(plain, {}, draws=96)
+    assert notes(plain, WAR, tariffs=0.01, elasticities=4) == ""
