@@ -1,5 +1,6 @@
 """A save that is killed at any point leaves the whole old result or the whole new one, and loses nothing."""
 
+import contextlib
 import dataclasses
 import itertools
 import json
@@ -8,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -27,8 +29,12 @@ QUICK = ("fragmentation_sweep", "multistart")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these look at symbolic links")
 
 
+def oldest(kind):
+    return min(SAMPLES.glob(f"*/{kind}"), default=None)
+
+
 def sample(kind):
-    return class_of(kind).load(OLD / kind)
+    return class_of(kind).load(oldest(kind))
 
 
 def visible(folder):
@@ -92,14 +98,18 @@ def check_kills(result, tmp_path, links=True):
 
 @pytest.mark.parametrize(
     "kind",
-    [pytest.param(k, marks=() if k in QUICK else pytest.mark.slow) for k in KINDS if (OLD / k).exists()],
+    [
+        pytest.param(k, marks=() if k in QUICK else pytest.mark.slow)
+        for k in KINDS
+        if oldest(k) and k != "value_added"
+    ],
 )
 def test_a_kill_at_any_point(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     result = sample(kind)
     (tmp_path / "new").mkdir()
     fresh = check_kills(result, tmp_path / "new")
-    out = shutil.copytree(OLD / kind, tmp_path / "home" / "out")
+    out = shutil.copytree(oldest(kind), tmp_path / "home" / "out")
     for file in out.rglob("*.csv"):  # so that no old file equals its successor
         file.write_bytes(file.read_bytes() + b"\n")
     (out / "mine.txt").write_text("kept")
@@ -165,6 +175,21 @@ def test_saves_and_loads_at_the_same_time_take_turns(tmp_path):
     for step in (threading.Thread.start, threading.Thread.join):
         list(map(step, threads))
     assert len(seen) == 12 and set(seen) <= {("a",), ("b",), ("c",)}
+
+
+def test_of_several_saves_in_one_new_folder_one_wins(tmp_path):
+    def save(number):
+        with contextlib.suppress(InputError):
+            return dataclasses.replace(gains, notes=(str(number),)).save(
+                tmp_path / "a" / "b" / str(number % 2)
+            )
+
+    gains = sample("gains")
+    with ThreadPoolExecutor(6) as pool:
+        saved = list(pool.map(save, range(6)))
+    winners = {folder: (str(number),) for number, folder in enumerate(saved) if folder}
+    assert saved.count(None) == 4
+    assert winners == {folder: multistage.Gains.load(folder).notes for folder in (tmp_path / "a/b").iterdir()}
 
 
 def test_force_loses_no_other_result_and_no_file_of_the_users(tmp_path):

@@ -83,10 +83,13 @@ def test_a_result_comes_back_whole(kind, origin, tmp_path):
     record = json.loads((tmp_path / f"{result._kind}.json").read_text(encoding="utf-8"))
     assert set(result.notes) <= set(record["notes"])
     assert record["warnings"] == list(result.warnings)
-    if origin != "fresh":  # it must give back the very cells that the release wrote
+    if origin != "fresh":  # it must give back the cells that the release wrote
         for file in (SAMPLES / origin / kind).glob("*.csv"):
             then, now = (pd.read_csv(x, dtype=str, na_filter=False) for x in (file, tmp_path / file.name))
-            assert_same(now[then.columns], then)
+            for name, cells in then.items():
+                if not now[name].equals(cells):  # what is computed on loading may differ in its last digits
+                    assert not cells.isin(COUNTRIES).any()
+                    np.testing.assert_allclose(*(pd.to_numeric(x) for x in (now[name], cells)), 1e-9, 1e-12)
 
 
 @pytest.mark.parametrize("kind", WITHOUT_JAX)

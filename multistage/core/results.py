@@ -236,7 +236,7 @@ def _changes(
     """The files to write and to remove, by their paths within ``folder``."""
     files = {name: content for result, extra in results for name, content in _contents(result, extra).items()}
     check_destination(folder, files, force)
-    replacing, subfolders = {}, {}
+    replacing, subfolders = {}, dict[str, Result]()
     for result, _ in results:
         result._check_folder(folder)
         _check_run(result._kind, files[f"{result._kind}.json"], folder)

@@ -42,7 +42,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
                 f"{function.__name__} needs float64 under jax.jit, grad or vmap. "
                 "Wrap the outermost call in `with jax.enable_x64(True):`."
             )
-        drop_damaged_kernels(jax.config.jax_compilation_cache_dir)
+        drop_damaged_kernels(jax.config.jax_compilation_cache_dir)  # type: ignore[attr-defined]
         try:
             with jax.enable_x64(True):
                 return function(*args, **kwargs)

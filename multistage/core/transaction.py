@@ -35,7 +35,12 @@ def held(folder: Path) -> Iterator[None]:
             with held(parent):
                 pass
     with contextlib.ExitStack() as stack:
-        # There may be no such folder yet, or no locks on this file system. The lock dies with its process.
+        if not os.path.isdir(folder) and folder != folder.parent:
+            stack.enter_context(held(folder.parent))  # whoever makes the folder holds its parent
+        if not os.path.isdir(folder):
+            yield
+            return
+        # The lock dies with its process. Some file systems have none.
         with contextlib.suppress(OSError):
             if sys.platform != "win32":
                 import fcntl

@@ -215,3 +215,10 @@ def test_a_dask_scheduler_needs_no_part_of_the_package(cli, tmp_path):
             scheduler.kill()
     here = estimation.bootstrap(one_stage_fit(), 2).replications
     assert abs(estimation.Bootstrap.load("run").replications - here).max(axis=None) < 1e-7
+
+
+def test_a_recovery_of_one_run_is_not_saved_beside_another(tmp_path):
+    recovery = multistage.recover(one_stage_fit(), 1)
+    recovery.save(one_stage_fit().save(tmp_path / "own"))
+    with pytest.raises(multistage.InputError, match="not computed from the run"):
+        recovery.save(estimation.load(ROOT / "tests/samples/format_1/run").save(tmp_path / "other"))
