@@ -59,7 +59,7 @@ def page_figure(title: str, reading: str, **panels: Callable[..., Any]) -> PageF
 def _panel(draw: Callable[..., Any]) -> Figure:
     """The margins are set by hand, in inches, because a layout engine would draw everything twice more."""
     figure = Figure(figsize=SIZE)
-    left, right, bottom, top = 0.8, 0.25, 0.6, 0.35
+    left, right, bottom, top = 0.9, 0.15, 0.6, 0.35
     plot, height = SIZE[0] - left - right, SIZE[1] - bottom - top
     ax = figure.add_axes((left / SIZE[0], bottom / SIZE[1], plot / SIZE[0], height / SIZE[1]))
     draw(ax=ax)
@@ -78,7 +78,7 @@ def _panel(draw: Callable[..., Any]) -> Figure:
     # Likewise for the texts around the axes, which would otherwise be placed by measuring every tick.
     ax.set_title(ax.get_title("left"), loc="left", y=1, pad=6 + pad, fontsize=11)
     ax.xaxis.set_label_coords(0.5, -0.32 / height)
-    ax.yaxis.set_label_coords(-0.57 / plot, 0.5)
+    ax.yaxis.set_label_coords(-0.66 / plot, 0.5)
     return figure
 
 
