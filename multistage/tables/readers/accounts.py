@@ -25,10 +25,8 @@ def without_accounts(table: WorldTable, rows_only: Collection[str]) -> WorldTabl
     ]
     if not idle or not buying.any():
         return table
-    abroad = ~np.eye(len(inputs), dtype=bool)
-    exported = {
-        n: inputs[:, n].any(axis=2)[abroad].any() or table.final[:, n].any(axis=2)[abroad].any() for n in idle
-    }
+    abroad = 1 - np.eye(len(inputs))[..., None]
+    exported = {n: (inputs[:, n] * abroad).any() or (table.final[:, n] * abroad).any() for n in idle}
     charged = {n: inputs[:, n].sum(axis=0)[buying] for n in idle if not exported[n] and inputs[:, n].any()}
     closes = _close_the_accounts(table, buying, list(charged.values()))
     accounts, real = [], []
@@ -37,7 +35,8 @@ def without_accounts(table: WorldTable, rows_only: Collection[str]) -> WorldTabl
         declared = key not in rows_only
         everywhere = n in charged and np.count_nonzero(charged[n]) > 0.7 * len(charged[n])
         hinted = FACTOR_HINT.search(key) and inputs[:, n].any() and (not declared or not exported[n])
-        if (hinted and (closes or not declared)) or (closes and n in charged and not consumed):
+        spread = n in charged and np.count_nonzero(charged[n]) > 1  # one cell may be a misspelt label's
+        if (hinted and (closes or not declared)) or (closes and spread and not consumed):
             accounts.append(names[n])
         elif declared:
             continue

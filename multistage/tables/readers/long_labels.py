@@ -36,6 +36,8 @@ def complete_labels(
     buying = {key[0] for key, _ in flows[1]}
     if idle := [label for key, label in countries.items() if key not in buying]:
         raise InputError(f"{name} lists no purchase by {listing(idle)}. Correct the label, or add its flows.")
+    if industries and not uses:
+        raise InputError(f"{name} has no final use among its buyers. Add one, or swap sellers and buyers.")
     if bought.isdisjoint(industries) and len(uses) >= len(industries) > 1:
         raise InputError(
             f"{name}: none of the sellers ({listing(industries.values(), 3)}) is among the buyers "
@@ -67,6 +69,9 @@ def _without_accounts(*sides: list[tuple[Key, Label]]) -> list[list[tuple[Key, L
     # Eurostat's DOM, for domestic, is also the Dominican Republic.
     suspects = {name for name in selling - buying if not is_country(name) or name == "DOM"}
     suspects |= {name for name in named if not (is_country(name) and name in selling & buying)}
+    buyers = collections.Counter(item for _, item in {key for key, _ in sides[1]})
+    usual = {key[0] for side in sides for key, _ in side if buyers[key[1]] > 1}
+    suspects |= {name for name in selling - usual if usual and not is_country(name)}
     items = {key[1] for key, _ in sides[1] if key[0] not in suspects}
     suspects -= {key[0] for side in sides for key, _ in side if key[1] in items}
     return [[entry for entry in side if not items or entry[0][0] not in suspects] for side in sides]

@@ -1,5 +1,6 @@
 """Finding the lines of numbers that are sums of other lines."""
 
+import enum
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,12 +10,20 @@ _FEW = 12  # up to so many lines, every subset is tried
 _MOST = 600  # beyond so many, only the sum of all the others is
 
 
+class Evidence(enum.IntEnum):
+    """How far chance is ruled out."""
+
+    PROPORTIONAL = 1  # made-up lines that are shares of one line add up whenever their shares do
+    FEW_CELLS = 2
+    CERTAIN = 3
+
+
 class LineSum(NamedTuple):
-    """A line that equals the sum of ``parts`` but for rounding, and whether chance is ruled out."""
+    """A line that equals the sum of ``parts`` but for rounding."""
 
     total: int
     parts: np.ndarray
-    certain: bool
+    evidence: Evidence
 
 
 def find_sums(lines: np.ndarray, suspects: np.ndarray) -> Iterator[LineSum]:
@@ -30,10 +39,9 @@ def find_sums(lines: np.ndarray, suspects: np.ndarray) -> Iterator[LineSum]:
     seen = set()
     for total, parts in candidates:
         if suspects[live[total]] and total not in seen and len(parts) > 1:
-            certain = _evidence(lines[total], lines[parts])
-            if certain is not None:
+            if evidence := _evidence(lines[total], lines[parts]):
                 seen.add(total)
-                yield LineSum(int(live[total]), live[parts], certain)
+                yield LineSum(int(live[total]), live[parts], evidence)
 
 
 def _by_subsets(products: np.ndarray) -> list[tuple[int, np.ndarray]]:
@@ -61,18 +69,17 @@ def _by_elimination(products: np.ndarray) -> list[tuple[int, np.ndarray]]:
     return found
 
 
-def _evidence(total: np.ndarray, parts: np.ndarray) -> bool | None:
-    """``None`` if it is no sum. A few cells, or proportional lines, can add up by chance."""
+def _evidence(total: np.ndarray, parts: np.ndarray) -> Evidence | None:
+    """``None`` if it is no sum."""
     misfit, sizes = np.abs(total - parts.sum(axis=0)), np.abs(parts).sum(axis=1)
     size, gap = np.abs(total).sum(), misfit.sum()
     if not gap < min(0.01 * size, (sizes.sum() - sizes.max()) / 4):  # two equal lines and a tiny one
         return None
     unlike = np.abs(parts - np.outer(parts @ total / (total @ total), total)).sum(axis=1)
     agreeing = total[(misfit < 0.01 * np.abs(total))]
-    if (
-        (unlike > np.maximum(0.1 * sizes, 10 * gap)).any()
-        and len(np.unique(agreeing)) >= 6
-        and 4 * len(agreeing) >= np.count_nonzero(total)
-    ):
-        return True
-    return False if gap < 2e-3 * size else None
+    varied = (unlike > np.maximum(0.1 * sizes, 10 * gap)).any()
+    if varied and len(np.unique(agreeing)) >= 6 and 4 * len(agreeing) >= np.count_nonzero(total):
+        return Evidence.CERTAIN
+    if gap < 2e-3 * size:
+        return Evidence.FEW_CELLS if varied else Evidence.PROPORTIONAL
+    return None

@@ -13,14 +13,15 @@ from multistage.core.errors import listing
 from multistage.tables.geography.countries import is_country
 from multistage.tables.industries import recognise_manufacturing
 from multistage.tables.labels import FINAL_USE, TOTAL_HINT, country_key, item_key
-from multistage.tables.readers.sums import find_sums
+from multistage.tables.readers.sums import Evidence, find_sums
 from multistage.tables.table import WorldTable
 
 _KINDS = {"countries": "country", "industries": "industry", "uses": "final use"}
 _SMALL = 200_000  # cells; a larger table is summed along one axis before it is searched
-_AGGREGATE = re.compile(r"p3|p5|gcf|fd|fce|final( demand| use)?|cons(umption)?|exports?|eu ?\d*( \d+)?")
+_AGGREGATE = re.compile(r"p3|p5|fd|fce|final( demand| use)?|eu ?\d*( \d+)?")
+_OFTEN_AGGREGATE = re.compile(r"gcf|p5m|cons(umption)?|investment|exports?")
 
-Total = tuple[int, list[str], bool]  # its position, the labels of its parts, and whether chance is ruled out
+Total = tuple[int, list[str], Evidence]  # its position, and the labels of its parts
 
 
 def without_totals(table: WorldTable) -> WorldTable:
@@ -28,7 +29,7 @@ def without_totals(table: WorldTable) -> WorldTable:
     for axis, kind in _KINDS.items():
         labels, notes, totals = getattr(table, axis), [], []
         found = _among_uses(table) if axis == "uses" else _among_producers(table, axis)
-        for position, parts, certain in {total[0]: total for total in reversed(list(found))}.values():
+        for position, parts, evidence in {total[0]: total for total in reversed(list(found))}.values():
             label, counted = labels[position], _counted(table, axis, position)
             key = item_key(label)
             plain = is_country(country_key(label)) if axis == "countries" else FINAL_USE.fullmatch(key)
@@ -36,10 +37,13 @@ def without_totals(table: WorldTable) -> WorldTable:
             named = named or all(item_key(part).startswith(key) for part in parts)
             if axis == "uses" and not plain and set(parts) >= set(labels) - {label}:
                 named = named or all(FINAL_USE.fullmatch(item_key(use)) for use in labels if use != label)
-            if counted or (plain and not certain and not named):
+            if evidence == Evidence.FEW_CELLS and axis == "uses":
+                known = not plain and all(FINAL_USE.fullmatch(item_key(part)) for part in parts)
+                named = named or known or bool(_OFTEN_AGGREGATE.fullmatch(key))
+            if counted or (plain and evidence == Evidence.PROPORTIONAL and not named):
                 continue
             what = f"The {kind} {label!r} equals the sum of others"
-            if certain or named or counted is False:
+            if evidence == Evidence.CERTAIN or named or counted is False:
                 totals.append(label)
                 notes.append(f"{what} ({listing(parts, 4)}), and was left out as a total.")
             else:
@@ -95,8 +99,8 @@ def _among_producers(table: WorldTable, axis: str) -> Iterator[Total]:
     sales, purchases = _lines(along, inputs, final), _lines(3, inputs) if along else _lines(2, inputs, final)
     buys = np.count_nonzero(purchases, axis=1) > 0
     for lines, suspects in ((np.hstack([sales, purchases]), buys), (sales, ~buys)):
-        for total, parts, certain in find_sums(lines, suspects):
-            yield total, [labels[n] for n in parts], certain
+        for total, parts, evidence in find_sums(lines, suspects):
+            yield total, [labels[n] for n in parts], evidence
 
 
 def _among_uses(table: WorldTable) -> Iterator[Total]:
@@ -120,11 +124,11 @@ def _among_uses(table: WorldTable) -> Iterator[Total]:
         names = [*uses, "inputs at home", "inputs abroad", "final uses abroad"]
         searches.append((np.vstack([home, *(line.ravel() for line in rest)]), names, at_home))
     for lines, names, suspects in searches:
-        for total, parts, certain in find_sums(
+        for total, parts, evidence in find_sums(
             lines, np.pad(np.full(count, suspects), (0, len(lines) - count))
         ):
-            yield total, [names[n] for n in parts], certain
+            yield total, [names[n] for n in parts], evidence
     for n, use in enumerate(uses):  # a total of which all parts but one are zero
         alone = TOTAL_HINT.search(item_key(use)) and own[n].any() and count > 2
         if alone and np.allclose(2 * own[n], own.sum(axis=0)):
-            yield n, uses[:n] + uses[n + 1 :], False
+            yield n, uses[:n] + uses[n + 1 :], Evidence.PROPORTIONAL
