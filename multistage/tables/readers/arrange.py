@@ -118,7 +118,8 @@ def _without_accounts(sides: list[Keys]) -> list[Keys]:
     real = {country for country, item in both if spread[item] > 1 or is_country(country)}
     items = {key[1] for key in sides[1] if key and key[0] in real}
     if real:
-        dropped[0] |= {country for country, _ in both} - {k[0] for k in sides[1] if k and k[1] in items}
+        selling, buying = ({key[0] for key in side if key} for side in sides)
+        dropped[0] |= (selling & buying) - real - {k[0] for s in sides for k in s if k and k[1] in items}
     return [
         [k if k and k[0] not in dropped[0] and k[1] not in dropped[1] else None for k in s] for s in sides
     ]

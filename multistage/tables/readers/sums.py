@@ -38,10 +38,10 @@ def find_sums(lines: np.ndarray, suspects: np.ndarray) -> Iterator[LineSum]:
         candidates += (_by_subsets if len(live) <= _FEW else _by_elimination)(lines @ lines.T)
     seen = set()
     for total, parts in candidates:
-        if suspects[live[total]] and total not in seen and len(parts) > 1:
-            if evidence := _evidence(lines[total], lines[parts]):
-                seen.add(total)
-                yield LineSum(int(live[total]), live[parts], evidence)
+        wanted = suspects[live[total]] and total not in seen and len(parts) > 1
+        if wanted and (evidence := _evidence(lines[total], lines[parts])):
+            seen.add(total)
+            yield LineSum(int(live[total]), live[parts], evidence)
 
 
 def _by_subsets(products: np.ndarray) -> list[tuple[int, np.ndarray]]:
