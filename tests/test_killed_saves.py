@@ -116,7 +116,7 @@ def test_a_kill_at_any_point(kind, tmp_path, monkeypatch):
     assert check_kills(result, tmp_path) == fresh | {"mine.txt": b"kept"}
 
 
-@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("links", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_run_and_what_was_computed_from_it_are_replaced_together(tmp_path, monkeypatch, links):
     def unsupported(*_):
         raise PermissionError
@@ -136,6 +136,7 @@ def test_a_run_and_what_was_computed_from_it_are_replaced_together(tmp_path, mon
     assert not (out / "best").exists()
 
 
+@pytest.mark.slow
 def test_a_kill_while_finishing_a_killed_save(tmp_path):
     home = save_files(tmp_path / "home", {"a.txt": "old", "gone.txt": "old"})
     old, new = visible(home), {"a.txt": b"new", "sub/b.txt": b"new"}

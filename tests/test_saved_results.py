@@ -68,7 +68,7 @@ def assert_same(found, wanted, exact=True):
             if (sample / kind).exists()
         ),
         *(
-            pytest.param(kind, "fresh", marks=() if kind in WITHOUT_JAX else pytest.mark.slow)
+            pytest.param(kind, "fresh", marks=() if kind in WITHOUT_JAX[2:] else pytest.mark.slow)
             for kind in KINDS
             if kind not in COSTLY
         ),
