@@ -123,11 +123,17 @@ def is_fitted(source: Any) -> bool:
     path = Path(source).expanduser()
     if not path.exists():
         raise InputError(f"There is no {path}. Give a world table's file, or the folder of a saved run.")
+    if not path.is_dir():
+        return path.name == "run.json"
     # A folder may hold a table, as Eora's do; an empty one can only be meant as a run.
-    return path.name == "run.json" or (
-        path.is_dir()
-        and (not any(path.iterdir()) or any((path / name).exists() for name in ("run.json", "fit.npz")))
-    )
+    names = {entry.name for entry in path.iterdir()}
+    fitted = not names or bool(names & {"run.json", "fit.npz"})
+    if not fitted and names & {"counterfactual.json", "sweep.json"}:
+        raise InputError(
+            f"{path} holds results, but no run. Give the table or the run that they came from. To start from "
+            "a counterfactual's new world, write that with --save-table."
+        )
+    return fitted
 
 
 def _known(options: Mapping[str, Any]) -> dict[str, Any]:

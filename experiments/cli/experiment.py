@@ -47,7 +47,12 @@ Sequential = Annotated[
     ),
 ]
 PoolUses = Annotated[bool, _table("Give inputs and final goods the same import shares.", "--pool-uses")]
-Tariffs = Annotated[Path | None, _table("Tariffs in force: exporter, importer, industry and rate.")]
+Tariffs = Annotated[
+    str | None,
+    _table(
+        "Tariffs in force: a file with exporter, importer, industry and rate, or one rate.", metavar="FILE|X"
+    ),
+]
 Draws = Annotated[int | None, _table("Goods to simulate in each industry. Default: 256 a country or more.")]
 _OF_TABLES = (
     "elasticities",

@@ -15,7 +15,7 @@ from multistage.models.observed import inversion
 from multistage.models.observed.equilibrium import failure
 from multistage.scenarios.shocks import IndustryShocks
 
-FILES = ("sweep.csv", "sweep_welfare.csv", "elasticities.csv", "sweep.npz", "sweep.json")
+FILES = ("sweep.csv", "sweep_welfare.csv", "sweep_shapes.csv", "sweep.npz", "sweep.json")
 _MODELS = ("multistage", "roundabout")
 _ELASTICITIES = {"elasticity": [0, 1, 2], "elasticity_final": [2], "elasticity_inputs": [0, 1]}  # their flows
 

@@ -81,3 +81,18 @@ def test_notes_name_what_weakens_an_answer():
     assert "cannot single out a stage" in notes(plain, SCENARIO)
     assert "fewer than 768 draws" in notes(plain, {}, draws=96)
     assert notes(plain, WAR, tariffs=0.01, elasticities=4) == ""
+
+
+def test_both_commands_share_a_folder_which_is_no_table(cli, tmp_path):
+    table = table_of(0, messy=False)
+    table.save("table.csv")
+    (tmp_path / "war.toml").write_text("[[tariffs]]\nrate = 0.25\n")
+    flags = "--sequential", 0, "--out", "both"
+    assert cli("counterfactual", "table.csv", "war.toml", "--tariffs", "5%", *flags)[0] == 0
+    assert cli("sweep", "table.csv", "--scales", 1, "--elasticities", 7, *flags)[0] == 0
+    wanted = multistage.counterfactual(table, WAR, sequential=0, tariffs={"tariffs": {"rate": 0.05}})
+    assert_allclose(pd.read_csv("both/welfare.csv", index_col="country"), wanted.welfare, atol=1e-8)
+    assert pd.read_csv("both/elasticities.csv")["shape"].tolist() == [4.12, 4.12]
+    assert pd.read_csv("both/sweep_shapes.csv")["shape"].tolist() == [7, 7]
+    status, _, err = cli("sweep", "both")
+    assert status == 2 and "holds results, but no run" in err
