@@ -1,6 +1,7 @@
 """The words that tables, figures and pages show in place of the names of columns and parameters."""
 
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Iterable
 
 WELFARE = {
     "real_spending": "Real spending",
@@ -51,6 +52,17 @@ _SECTORS = {"_non": "non-manufacturing", "_inputs": "manufactured inputs"}
 def in_words(name: str) -> str:
     """A column's or a flow's name, capitalised."""
     return _WORDS.get(name) or name[:1].upper() + name[1:].replace("_", " ")
+
+
+def fenced(label: str) -> str:
+    """A user's label, for use inside a line. One in Arabic or Hebrew would reverse what stands next to it."""
+    right_to_left = any(unicodedata.bidirectional(character) in ("R", "AL") for character in label)
+    return f"\N{LEFT-TO-RIGHT MARK}{label}\N{LEFT-TO-RIGHT MARK}" if right_to_left else label
+
+
+def route(countries: Iterable[str]) -> str:
+    """Such as ``CHN → MEX → USA``."""
+    return " → ".join(map(fenced, countries))
 
 
 def quantities_in_words(names: Collection[str]) -> list[str]:

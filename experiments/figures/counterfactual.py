@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from experiments.figures.style import COLORS, GUIDE, legend_above, styled
 from experiments.figures.ticks import name_at
 from experiments.figures.welfare_changes import welfare_changes
-from experiments.labels import in_words
+from experiments.labels import fenced, in_words, route
 from experiments.observed import largest_changes
 from experiments.observed.counterfactual_result import TableCounterfactual
 from multistage.core.checks import whole
@@ -110,11 +110,11 @@ def _short(text: str, width: int) -> str:
 
 
 def _with_industry(result: TableCounterfactual, rows: pd.DataFrame, *countries: str) -> list[str]:
-    routes = [" → ".join(route) for route in rows[list(countries)].to_numpy()]
+    routes = [route(places) for places in rows[list(countries)].to_numpy()]
     if len(result.settings["industries"]) == 1:
         return routes
     names = (_short(largest_changes.industry_name(result, code), 34) for code in rows["industry"])
-    return [f"{name}: {route}" for name, route in zip(names, routes, strict=True)]
+    return [f"{fenced(name)}: {way}" for name, way in zip(names, routes, strict=True)]
 
 
 def _rows(ax: Axes | None, names: Iterable[str], xlabel: str, title: str) -> tuple[Axes, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from experiments.labels import fenced, route
 from experiments.observed import largest_changes
 from experiments.observed.counterfactual_result import TableCounterfactual
 from experiments.observed.largest_changes import NO_CHANGE, industry_name
@@ -14,7 +15,7 @@ def trade(result: TableCounterfactual, flows: pd.DataFrame, world: pd.Series) ->
     """World trade, and the flows whose value rises and falls most."""
     parts = [f"World trade {moves(world['change'])}."]
     for word, row in _ends(flows):
-        goods = f"{row['exporter']}'s sales to {row['importer']}{_in_industry(result, row)}"
+        goods = f"{row['exporter']}'s sales to {fenced(row['importer'])}{_in_industry(result, row)}"
         parts.append(f"The largest {word} in value is in {goods} ({number(row['change'], sign=True)}%).")
     return " ".join(parts)
 
@@ -31,8 +32,9 @@ def industries(result: TableCounterfactual, employment: pd.DataFrame) -> str:
 def chains(result: TableCounterfactual, rows: pd.DataFrame) -> str:
     """The cross-border chains whose value rises and falls most."""
     parts = [
-        f"{'shrinks' if word == 'fall' else 'grows'} most is {row['stage_1']} → {row['stage_2']} → "
-        f"{row['destination']}{_in_industry(result, row)} ({number(row['change'], sign=True)}%)"
+        f"{'shrinks' if word == 'fall' else 'grows'} most is "
+        f"{route(row[['stage_1', 'stage_2', 'destination']])}{_in_industry(result, row)} "
+        f"({number(row['change'], sign=True)}%)"
         for word, row in _ends(rows)
     ]
     if not parts:
@@ -72,8 +74,10 @@ def stages(result: TableCounterfactual, world: pd.Series) -> str:
         f"{there}% without. Without them world trade {moves(world['change_roundabout'])}"
     )
     turned = ((own * other < 0) & (np.minimum(own.abs(), other.abs()) > NO_CHANGE)).sum()
-    count = f"{turned} countries" if turned > 1 else "one country" if turned else "no country"
-    return f"{text}, and the sign of the change in real spending differs in {count}."
+    if not turned:
+        return f"{text}, and the same countries gain and lose."
+    count = f"{turned} countries" if turned > 1 else "one country"
+    return f"{text}, and the change in real spending has the other sign in {count}."
 
 
 def _ends(rows: pd.DataFrame) -> list[tuple[str, pd.Series]]:
@@ -85,7 +89,7 @@ def _ends(rows: pd.DataFrame) -> list[tuple[str, pd.Series]]:
 
 def _in_industry(result: TableCounterfactual, row: pd.Series) -> str:
     several = len(result.settings["industries"]) > 1
-    return f" in “{industry_name(result, row['industry'])}”" * several
+    return f" in “{fenced(industry_name(result, row['industry']))}”" * several
 
 
 def _from_to(shares: pd.Series, name: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments import figures
-from experiments.labels import WELFARE, in_words
+from experiments.labels import WELFARE, fenced, in_words
 from experiments.observed.largest_changes import NO_CHANGE
 from experiments.reports.page import PageFigure, page_figure
 from experiments.reports.tables import PageTable, decimals_for, number, page_table
@@ -33,7 +33,7 @@ def winners_and_losers(welfare: pd.DataFrame) -> str:
     ]
     sides = [("gain", "gains", gains), ("loss", "losses", losses)]
     for one, two, side in sides if change.max() >= -change.min() else sides[::-1]:
-        if names := [f"{name} ({number(value, sign=True)}%)" for name, value in side.head(2).items()]:
+        if names := [f"{fenced(name)} ({number(value, sign=True)}%)" for name, value in side.head(2).items()]:
             parts.append(
                 f"The largest {f'{two} are' if names[1:] else f'{one} is'} in {' and '.join(names)}."
             )

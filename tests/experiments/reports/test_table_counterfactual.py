@@ -11,6 +11,7 @@ import pytest
 import multistage
 from experiments import figures
 from experiments.reports.tables import number
+from experiments.reports.welfare import winners_and_losers
 from multistage import InputError, MultistageWarning
 from multistage.accounting.decompositions.participation import participation
 from tests.pages import assert_readable, axes, line, numbers_in, rows_of, table_in, text_of
@@ -77,7 +78,7 @@ def test_the_opening_sentences_give_the_results_numbers(war, page):
         *(own[country], other[country]),
         100 - 100 * total.after_roundabout / total.before,
     ]
-    assert f"most for {country}," in stages and ("no country" in stages) == (own * other > 0).all()
+    assert f"most for {country}," in stages and ("same countries" in stages) == (own * other > 0).all()
 
 
 def test_the_tables_give_the_results_numbers_in_words(war, page):
@@ -144,6 +145,17 @@ def test_an_empty_scenario_finds_nothing(economy):
     assert_readable(page.html)
     assert not numbers_in(" ".join(page.findings)) and page.html.count("<figure>") == 1
     assert not figures.counterfactual.flows(result, ax=axes()).patches
+
+
+def test_labels_in_arabic_do_not_reverse_a_route_or_a_number(war):
+    names = {"CHN": "الصين", "USA": "أمريكا"}
+    settings = war.settings | {"countries": [names.get(code, code) for code in war.countries]}
+    result, mark = dataclasses.replace(war, settings=settings), "\N{LEFT-TO-RIGHT MARK}"
+    assert (
+        f"{names['CHN']}{mark} → {mark}{names['USA']}"
+        in rows_of(figures.counterfactual.flows(result, ax=axes()))[-1]
+    )
+    assert f"{names['CHN']}{mark} (−" in winners_and_losers(result.welfare)
 
 
 def test_a_failed_one_stage_model_heads_the_page(war):
