@@ -29,8 +29,13 @@ class ComparativeStatics(Result):
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the fit that the economy came from."""
-        return list(self.settings.get("economy_warnings", ()))
+        """Why the numbers should not be taken at face value, those of a fit behind them included."""
+        return [*self.settings.get("economy_warnings", ()), *self.settings.get("warnings", ())]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or changed."""
+        return list(self.settings["notes"])
 
     def _credits(self) -> list[str]:
         return list(self.settings.get("credits", ()))
@@ -50,9 +55,8 @@ class ComparativeStatics(Result):
     @classmethod
     def _unpack(cls, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         # A sweep or a counterfactual has one class for each kind of baseline, and either opens both.
-        name = "Table" * (record["settings"].get("baseline") == "observed") + cls.__name__.removeprefix(
-            "Table"
-        )
+        observed = record["settings"].get("baseline") == "observed"
+        name = "Table" * observed + cls.__name__.removeprefix("Table")
         return getattr(experiments, name)._from_fields(**unpack(arrays))
 
     @classmethod

@@ -13,7 +13,12 @@ from multistage.core.results import Progress
 from multistage.core.roots import Root
 from multistage.core.runtime import AnyArray, require_memory
 from multistage.models.observed import equilibrium, inversion
-from multistage.models.observed.baseline import LARGEST_INPUT_SHARE, Baseline, from_table, without_stages
+from multistage.models.observed.baseline import (
+    LARGEST_INPUT_SHARE,
+    Baseline,
+    from_table,
+    taxes_without_stages,
+)
 from multistage.scenarios.industry_values import by_industry
 from multistage.scenarios.shocks import IndustryShocks, Scenario
 from multistage.scenarios.tariff_files import taxes_in_force
@@ -131,7 +136,7 @@ def calibrate(
     progress("Solving the baseline")
     staged = roundabout = _before(table, baseline, multistage, close_imbalances)
     if multistage is not None:
-        plain = from_table(table, 0 * part, without_stages(baseline, baseline.no_shock).taxes, pool_uses)[0]
+        plain = from_table(table, 0 * part, taxes_without_stages(baseline), pool_uses)[0]
         roundabout = _before(table, plain._replace(shapes=kappa * factor), None, close_imbalances)
     arrays = {
         "stages": stages,

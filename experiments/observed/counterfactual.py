@@ -25,7 +25,7 @@ def solve_scenario(model: Calibration, scenario: Scenario, device: str) -> Table
     staged, plain, shocks = model.staged, model.roundabout, model.shocks(scenario)
     after = other = model.require(staged.solve(shocks))
     if plain is not staged:
-        other = plain.solve(without_stages(staged.baseline, shocks))
+        other = plain.solve(without_stages(staged.baseline, plain.baseline, shocks))
     old, new, warnings = staged.before.value, after.value, []
     if not plain.solved(other):
         labels = model.table.countries, model.table.industries
@@ -35,18 +35,17 @@ def solve_scenario(model: Calibration, scenario: Scenario, device: str) -> Table
     valid = 1 if plain.solved(other) else np.nan
     cost = sellers_prices(staged.baseline, shocks, old, new, model.chains_before)
     terms, volume = terms_and_volume(old, new, cost, staged.baseline.taxes, shocks.taxes)
-    border = np.stack([old.flows, new.flows]) * (1 + np.stack([staged.baseline.taxes[1], shocks.taxes[1]]))
+    flows = np.stack([old.flows, new.flows])
+    tariffs, export_taxes = np.stack([staged.baseline.taxes, shocks.taxes], axis=1)
     arrays = {
         **model.arrays,
-        **_changes(staged, after),
-        **{f"{name}_roundabout": valid * value for name, value in _changes(plain, other).items()},
+        **percent_changes(staged, after),
+        **{f"{name}_roundabout": valid * value for name, value in percent_changes(plain, other).items()},
         "terms_of_trade": 100 * terms,
         "volume_of_trade": 100 * volume,
-        "tariff_revenue": (border * np.stack([staged.baseline.taxes[0], shocks.taxes[0]])).sum(
-            axis=(1, 2, 3)
-        ),
-        "export_tax_revenue": (border - np.stack([old.flows, new.flows])).sum(axis=(1, 2, 4)),
-        "flows": np.stack([old.flows, new.flows]),
+        "tariff_revenue": (flows * (1 + export_taxes) * tariffs).sum(axis=(1, 2, 3)),
+        "export_tax_revenue": (flows * export_taxes).sum(axis=(1, 2, 4)),
+        "flows": flows,
         "trade_roundabout": valid * np.stack([plain.before.value.flows, other.value.flows]).sum(axis=2),
         "industry_prices": 100 * np.expm1(new.log_prices - old.log_prices),
     }
@@ -73,7 +72,7 @@ def solve_scenario(model: Calibration, scenario: Scenario, device: str) -> Table
     return TableCounterfactual(arrays, settings, _Equilibria(model, shocks, after, device))
 
 
-def _changes(model: CalibratedModel, after: Root) -> dict[str, np.ndarray]:
+def percent_changes(model: CalibratedModel, after: Root) -> dict[str, np.ndarray]:
     """Percent changes [country], and value added [before or after, industry, country]."""
     old, new = model.before.value, after.value
     wage, price = new.log_wage - old.log_wage, new.log_price - old.log_price

@@ -50,16 +50,6 @@ class TableCounterfactual(ComparativeStatics):
     _worlds: SolvedWorlds | None = dataclasses.field(default=None, metadata={"saved": False})
 
     @property
-    def notes(self) -> list[str]:
-        """What was assumed or changed."""
-        return list(self.settings["notes"])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Why the numbers should not be taken at face value."""
-        return list(self.settings["warnings"])
-
-    @property
     def welfare(self) -> pd.DataFrame:
         """By country: changes in the real wage, real spending, the wage and the price of final spending.
 

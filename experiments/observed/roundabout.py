@@ -38,16 +38,6 @@ class Roundabout(ComparativeStatics):
         axes |= {"exporter": self.countries, "importer": self.countries}
         return long_frame(axes, compared(*self._arrays["flows"]))
 
-    @property
-    def notes(self) -> list[str]:
-        """What was assumed or changed."""
-        return list(self.settings["notes"])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Values in the scenario that look like slips."""
-        return list(self.settings.get("warnings", ()))
-
     def _files(self) -> dict[str, pd.DataFrame]:
         return {"roundabout_welfare.csv": self.welfare, "roundabout_flows.csv": self.flows}
 

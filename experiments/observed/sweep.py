@@ -26,16 +26,6 @@ class TableSweep(ComparativeStatics):
     _kind = "sweep"
 
     @property
-    def notes(self) -> list[str]:
-        """What was assumed or changed."""
-        return list(self.settings["notes"])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Why the numbers should not be taken at face value."""
-        return list(self.settings["warnings"])
-
-    @property
     def table(self) -> pd.DataFrame:
         """One row a scale, in the order given; docs/counterfactuals.md defines the columns."""
         arrays, columns = self._arrays, {"scale": self._arrays["scales"]}

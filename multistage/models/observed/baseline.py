@@ -135,18 +135,35 @@ def one_stage(flows: AnyArray, tariffs: AnyArray, input_shares: AnyArray, elasti
     )
 
 
-def without_stages(baseline: Baseline, shocks: IndustryShocks) -> IndustryShocks:
-    """``shocks`` as the one-stage model gets them, to which stage 1 is an input like any other.
-
-    A change to one stage counts in proportion to that stage's part of the flow of inputs, or of output.
-    """
+def taxes_without_stages(baseline: Baseline) -> Taxes:
+    """The taxes in force for the one-stage model, to which stage 1 is an input like any other."""
     part = ratio(baseline.flows[:, 0], baseline.flows[:, :2].sum(axis=1))
+    merged = Taxes(*(rates.copy() for rates in baseline.taxes))
+    for rates in merged:
+        rates[:, 1] += part * (rates[:, 0] - rates[:, 1])
+    return merged
+
+
+def without_stages(baseline: Baseline, plain: Baseline, shocks: IndustryShocks) -> IndustryShocks:
+    """``shocks`` to ``baseline`` as the one-stage model ``plain`` gets them.
+
+    Where the stages' shocks differ, it gets the one that moves their sum as much at its own elasticity. So an
+    embargo on stage 1 stops that part of the flow of inputs, and no more.
+    """
+    part = ratio(baseline.paid[:, 0], baseline.paid[:, :2].sum(axis=1))
     made = ratio(baseline.flows[:, 0].sum(axis=2), baseline.flows.sum(axis=(1, 3)))
 
-    def merged(values: np.ndarray, weight: np.ndarray = part) -> np.ndarray:
-        values = values.copy()
-        values[:, 1] += weight * (values[:, 0] - values[:, 1])
-        return values
+    def merged(new: np.ndarray, old: np.ndarray, start: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Of log costs, whose second axis begins with stage 1 and what it is merged into."""
+        slope = -plain.shapes.reshape(-1, *[1] * (weight.ndim - 1))
+        with np.errstate(divide="ignore"):
+            terms = np.log([weight, 1 - weight]) + slope * (new - old)[:, :2].swapaxes(0, 1)
+        found = new.copy()
+        found[:, 1] = np.where(new[:, 0] == new[:, 1], new[:, 1], start[:, 1] + np.logaddexp(*terms) / slope)
+        return found
 
-    taxes = Taxes(*map(merged, shocks.taxes))
-    return IndustryShocks(merged(shocks.log_costs), taxes, merged(shocks.log_productivity, made))
+    rates = zip(shocks.taxes, baseline.taxes, plain.taxes, strict=True)
+    taxes = Taxes(*(np.expm1(merged(*np.log1p(each), part)) for each in rates))
+    costs, saving = shocks.log_costs, -shocks.log_productivity
+    productivity = -merged(saving, 0 * saving, 0 * saving, made)
+    return IndustryShocks(merged(costs, 0 * costs, 0 * costs, part), taxes, productivity)

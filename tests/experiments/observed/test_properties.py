@@ -205,3 +205,14 @@ def test_a_fitted_run_says_so_and_shows_the_observed_flows(example_fit):
     assert f"{observed:.3f}" in repr(found) and "baseline is fitted" in repr(found)
     with pytest.raises(InputError, match="takes no elasticities"):
         multistage.counterfactual(example_fit, {}, elasticities=5)
+
+
+def test_the_one_stage_model_gets_an_embargo_on_stage_1_as_the_loss_of_that_flow():
+    table, pair = table_of(3, messy=False), {"exporter": "CHN", "importer": "USA", "industry": "s1"}
+    found = multistage.counterfactual(
+        table, {"trade_costs": pair | {"stage": 1, "scale": 1000}}, elasticities=3
+    )
+    left = table.intermediate[1, 1, 0, 0] / table.intermediate[1, 1, 0].sum()
+    scenario = {"trade_costs": pair | {"use": "inputs", "scale": left ** (-1 / 3)}}
+    wanted = multistage.counterfactual(table, scenario, elasticities=3, sequential=0)
+    assert_allclose(found.welfare["real_wage_roundabout"], wanted.welfare["real_wage"], atol=1e-7)
