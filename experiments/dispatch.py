@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,6 @@ from multistage.core.errors import InputError, listing, unknown
 from multistage.core.results import Progress, Result
 from multistage.core.storage import PathLike
 from multistage.scenarios.files import read_scenario
-
-if TYPE_CHECKING:  # each model is imported only when it is used
-    from experiments.johnson_moxnes.counterfactual_result import Counterfactual
-    from experiments.johnson_moxnes.sweep_result import Sweep
-    from experiments.observed.counterfactual_result import TableCounterfactual
-    from experiments.observed.economy import ObservedEconomy
-    from experiments.observed.sweep import TableSweep
 
 _TABLE_OPTIONS = (
     *("elasticities", "shapes", "sequential", "pool_uses", "tariffs", "close_imbalances"),
@@ -42,7 +35,7 @@ def counterfactual(
     device: str = "auto",
     progress: Progress | None = None,
     **options: Any,
-) -> "TableCounterfactual | Counterfactual":
+) -> "multistage.TableCounterfactual | multistage.Counterfactual":
     """Compare the equilibria before and after changes in trade costs, tariffs or technology.
 
     Args:
@@ -81,7 +74,7 @@ def sweep(
     device: str = "auto",
     progress: Progress | None = None,
     **options: Any,
-) -> "TableSweep | Sweep":
+) -> "multistage.TableSweep | multistage.Sweep":
     """Multiply all foreign trade costs by each scale, and solve the model there with and without stages.
 
     A scale at which a model does not converge is named in a warning and in the result's ``failed``; its
@@ -165,7 +158,7 @@ def _observed(
     device: str,
     progress: Progress | None,
     options: Mapping[str, Any],
-) -> "ObservedEconomy":
+) -> "multistage.ObservedEconomy":
     from experiments.observed.economy import ObservedEconomy
 
     if bands is not None:

@@ -69,10 +69,10 @@ def _corner(table: WorldFlows) -> str:
     record: dict[str, Any] = {}
     if table.manufacturing != recognise_manufacturing(table.industries):
         record["manufacturing"] = table.manufacturing and list(map(tidy, table.manufacturing))
-    if table.year:
-        record["year"] = table.year
     if table.members:
         record["members"] = table.members
+    if record and table.year:  # never for the year alone: programs read a plain table's first column as `row`
+        record["year"] = table.year
     if any("_" in country for country in table.countries):
         record["countries"] = table.countries
     return json.dumps({"format_version": FORMAT_VERSION, **record}, ensure_ascii=False) if record else "row"
