@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-import experiments
 from experiments.cli import _jobs, common, estimate
 from multistage.core.errors import ConvergenceError, InputError
 
@@ -136,8 +135,12 @@ def _solve(
             result = solve(source, **options, progress=show)
             files = {}
             if page:
+                # Not through `report`, which would import the estimator too.
+                from experiments.reports.page import as_report
+                from experiments.reports.table_counterfactual import table_page
+
                 show("Drawing the report")
-                files = experiments.report(result, figure_format=figure_format)._files()
+                files = as_report(table_page(result), figure_format)._files()
             show("Saving")
             return result, save_result(result, common.folder_for(out), force, files)
     run = run_folder(source)

@@ -2,22 +2,20 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from estimation.results.fit import Fit
 from experiments.comparative_statics import ComparativeStatics
 from experiments.figures.files import checked_format
+from experiments.johnson_moxnes.counterfactual_result import Counterfactual
+from experiments.johnson_moxnes.sweep_result import Sweep
 from experiments.observed.counterfactual_result import TableCounterfactual
 from experiments.reports.page import as_report
 from experiments.reports.result import Report, holds_table_counterfactual
+from experiments.reports.run import run_page
 from experiments.reports.table_counterfactual import table_page
 from multistage.core.errors import InputError
 from multistage.core.results import Progress
 from multistage.core.storage import PathLike
-
-if TYPE_CHECKING:  # the page of a table does without the estimator
-    from estimation.results.fit import Fit
-    from experiments.johnson_moxnes.counterfactual_result import Counterfactual
-    from experiments.johnson_moxnes.sweep_result import Sweep
 
 _NO_PAGE = (
     "{} has no report of its own. Give a counterfactual on a table, or a fit or its run, whose report shows "
@@ -26,9 +24,9 @@ _NO_PAGE = (
 
 
 def report(
-    fit: "Fit | TableCounterfactual | PathLike",
-    sweep: "Sweep | None" = None,
-    counterfactual: "Counterfactual | None" = None,
+    fit: Fit | TableCounterfactual | PathLike,
+    sweep: Sweep | None = None,
+    counterfactual: Counterfactual | None = None,
     *,
     figure_format: str | None = None,
     device: str = "auto",
@@ -59,8 +57,6 @@ def report(
         raise InputError(_NO_PAGE.format(f"A {type(source).__name__}"))
     if folder and not (folder / "run.json").exists() and any(folder.glob("*.json")):
         raise InputError(_NO_PAGE.format(f"The result in {folder}"))
-    from experiments.reports.run import run_page
-
     page = run_page(source, folder, sweep, counterfactual, device, progress or (lambda _: None))
     return as_report(page, figure_format)
 
