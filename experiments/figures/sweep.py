@@ -14,6 +14,16 @@ from experiments.labels import in_words
 from experiments.observed.sweep import TableSweep
 from multistage.core.errors import InputError
 
+
+__all__ = [
+    "elasticity",
+    "elasticity_by_use",
+    "exports_by_cost",
+    "exports_by_use",
+    "gravity",
+    "gravity_bias",
+    "trade_to_gdp",
+]
 _MARKERS = "os^"
 
 
