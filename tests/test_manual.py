@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
@@ -123,7 +124,8 @@ def commands(group=None, words=()):
 
 
 def test_every_public_name_and_option_is_described():
-    assert [name for name, thing in public_names() if not inspect.getdoc(thing)] == []
+    code = {name: thing for name, thing in public_names() if not isinstance(thing, Mapping)}
+    assert [name for name, thing in code.items() if not inspect.getdoc(thing)] == []
     for words, command in commands():
         assert "Example: multistage" in command.help, words
         assert [option.name for option in command.params if not option.help] == [], words

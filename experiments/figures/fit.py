@@ -11,7 +11,6 @@ from experiments.johnson_moxnes.stage_advantage import StageAdvantage, final_sha
 from experiments.labels import in_words
 from multistage.core.errors import InputError, choose
 
-
 __all__ = ["comparative_advantage", "export_composition", "shares", "trade_costs"]
 _ADVANTAGE = "Downstream advantage: ln T of the last stage less the first's"
 _IN_DATA = "Final goods' share of exports, data"

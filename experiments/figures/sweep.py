@@ -14,7 +14,6 @@ from experiments.labels import in_words
 from experiments.observed.sweep import TableSweep
 from multistage.core.errors import InputError
 
-
 __all__ = [
     "elasticity",
     "elasticity_by_use",
