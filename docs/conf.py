@@ -24,7 +24,7 @@ exclude_patterns = [".*", "build", "dist", "runs", "**/site-packages"]
 myst_enable_extensions = ["deflist", "dollarmath", "html_image"]
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # as on GitHub: "US$ 10" starts no equation
 myst_heading_anchors = 4
-smartquotes = False  # it would turn a flag's two hyphens into a dash
+smartquotes_action = "D"  # dashes only: docstrings quote Python values
 nb_execution_mode = "off"  # the notebooks hold their outputs, and the slow tests run them
 
 autodoc_member_order = "bysource"

@@ -1,4 +1,4 @@
-"""The public names of ``de_gortari``: bounds over all the networks that fit a table."""
+"""De Gortari's bounds, over all the networks that fit a table."""
 
 from multistage.core.exports import exports
 

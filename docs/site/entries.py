@@ -13,6 +13,7 @@ from sphinx.application import Sphinx
 
 import multistage
 from experiments.cli import app as program
+from multistage.core.results import Result
 
 _FOLDER = "docs/generated"
 
@@ -34,7 +35,8 @@ def _entry(path: str, thing: Any) -> str:
         return f".. autofunction:: multistage::{path}\n\n"
     if issubclass(thing, BaseException):
         return f".. autoexception:: multistage::{path}\n   :show-inheritance:\n\n"
-    return f".. autoclass:: multistage::{path}\n   :members:\n   :inherited-members: tuple, object\n\n"
+    options = "   :members:\n   :undoc-members:\n   :inherited-members: tuple, object\n"
+    return f".. autoclass:: multistage::{path}\n{options}\n"
 
 
 def _module_pages(path: str, module: ModuleType) -> Iterator[tuple[str, str]]:
@@ -73,17 +75,21 @@ def _commands(group: Any, words: str = "multistage") -> Iterator[tuple[str, Any]
             yield f"{words} {name}", command
 
 
+def _as_markdown(text: str) -> str:
+    return re.sub(r"(?<![`\w])--[a-z-]+", r"`\g<0>`", re.sub(r"[*<]", r"\\\g<0>", text))
+
+
 def _command_page(words: str, command: Any) -> str:
     context = typer.Context(command, info_name=words)
     about, _, example = inspect.cleandoc(command.help).partition("Example:")
     usage = " ".join([words, *command.collect_usage_pieces(context)])
-    text = f"# {words}\n\n{about}\n\n```text\n{usage}\n```\n\n"
+    text = f"# {words}\n\n{_as_markdown(about)}\n\n```text\n{usage}\n```\n\n"
     text += f"For example:\n\n```sh\n{textwrap.dedent(example).strip()}\n```\n"
     panels: dict[str, list[str]] = {}
     for parameter in command.params:
         if record := parameter.get_help_record(context):
             panel = parameter.rich_help_panel or f"{parameter.param_type_name.capitalize()}s"
-            flag, meaning = record[0].replace(" <bool>", ""), re.sub(r"([*<|_])", r"\\\1", record[1])
+            flag, meaning = record[0].replace(" <bool>", ""), _as_markdown(record[1])
             panels.setdefault(panel, []).append(f"`{flag}`\n: {meaning}\n")
     return text + "".join(f"\n## {panel}\n\n" + "\n".join(lines) for panel, lines in panels.items())
 
@@ -105,7 +111,7 @@ def _index(rows: Mapping[str, tuple[str, str]]) -> str:
     """A table of pages, given by name as (file, docstring), which become the children of this page."""
     text = "| Name | Summary |\n| --- | --- |\n"
     for name, (file, about) in rows.items():
-        summary = " ".join(about.partition("\n\n")[0].split()).replace("|", r"\|")
+        summary = re.split(r"(?<=\.) | \(docs/", " ".join(about.split()))[0].replace("|", r"\|")
         text += f"| [`{name}`](generated/{file}) | {summary} |\n"
     lines = "".join(f"{name} <generated/{file}>\n" for name, (file, _) in rows.items())
     return f"{text}\n```{{toctree}}\n:hidden:\n\n{lines}```\n"
@@ -125,9 +131,16 @@ def _list_pages(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = f"---\norphan: true\n---\n{source[0]}"
 
 
-def _link_pages(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    """Docstrings name the manual's pages by their paths."""
-    lines[:] = [re.sub(r"(?<![`/])\b(docs/[\w-]+)\.md\b", r":doc:`/\1`", line) for line in lines]
+def _prepare(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """Link the pages that a docstring names by their paths."""
+    lines[:] = [re.sub(r"(``)?\b(docs/[\w-]+)\.md\b(``)?", r":doc:`/\2`", line) for line in lines]
+    if what in ("property", "attribute") and lines:
+        lines[:0] = ["..", ""]  # or napoleon would take the words before a colon for a type
+
+
+def _hide_constructor(app: Sphinx, what: str, name: str, thing: Any, *_: Any) -> tuple[str, None] | None:
+    """Functions make results, and users never do."""
+    return ("", None) if what == "class" and issubclass(thing, Result) else None
 
 
 def _skip_fields(app: Sphinx, what: str, name: str, thing: Any, skip: bool, options: Any) -> bool | None:
@@ -138,6 +151,7 @@ def _skip_fields(app: Sphinx, what: str, name: str, thing: Any, skip: bool, opti
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", _write_pages)
     app.connect("source-read", _list_pages)
-    app.connect("autodoc-process-docstring", _link_pages)
+    app.connect("autodoc-process-docstring", _prepare, priority=400)  # before napoleon
+    app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("autodoc-skip-member", _skip_fields)
     return {"parallel_read_safe": True}
