@@ -42,11 +42,11 @@ def numpy_pass(draws, competitiveness, costs, spending, input_share, shape):
     return np.array([flows / flows.sum(axis=0), shares[1].mean(axis=0)]), np.log(paid).mean(axis=0)
 
 
-def yardstick(arguments=None):
+def yardstick(arguments=None, repeats=5):
     """Seconds for one NumPy pass at 41 countries and 20,000 goods, and its shares."""
     arguments = arguments or [*random_sourcing(41, level=4, spread=1.5), 0.7, 4.12]
     draws = np.random.default_rng(0).exponential(size=(2, 20_000, 41))
-    return timed(lambda: numpy_pass(draws, *arguments)[0], repeats=5)
+    return timed(lambda: numpy_pass(draws, *arguments)[0], repeats)
 
 
 def timed(function, repeats=25):

@@ -1,6 +1,7 @@
 """Compute with the draws sharded: FILE DEVICES [COORDINATOR RANK]. JAX fixes its devices when it starts."""
 
 import sys
+from unittest import mock
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 import estimation
 import multistage
 from estimation.results.fit import fitted_model
+from multistage.sourcing import simulators
 from tests import oracles
 
 
@@ -15,7 +17,11 @@ def results(device):
     arguments, world = oracles.random_sourcing(4), oracles.counted_world(goods=20_000)
     found = multistage.solve_equilibrium(oracles.small_economy(), device=device)
     fit = estimation.estimate(world.table, distances=world.distances, standard_errors=False, device=device)
+    made, make = [], simulators.plain_draws
+    with mock.patch.object(simulators, "plain_draws", lambda *given: made.append(given[-1]) or make(*given)):
+        multistage.simulate_sourcing(*arguments, simulator=multistage.Paper(seed=61), device=device)
     return {
+        "draws_made": sum(map(len, made)),
         "logit": multistage.simulate_sourcing(*arguments, device=device).shares,
         "paper": multistage.simulate_sourcing(*arguments, simulator="paper", device=device).shares,
         "wages": found.wages,

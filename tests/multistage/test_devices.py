@@ -15,10 +15,13 @@ import multistage
 from estimation.problem import moments
 from experiments.johnson_moxnes.known_economies import random_world
 from multistage.core import runtime
-from multistage.models.johnson_moxnes.clearing import clear, first_guess
+from multistage.models.johnson_moxnes.clearing import Environment, clear, first_guess
 from multistage.models.johnson_moxnes.equilibrium import environment_of
-from multistage.sourcing.blocks import block_size
+from multistage.sourcing.blocks import Blocks, block_size
+from multistage.sourcing.chains import first_links
 from multistage.sourcing.conditions import Conditions
+from multistage.sourcing.distribution import as_distribution
+from multistage.sourcing.simulators import as_simulator, kernel_for
 from tests import oracles
 
 ROOT = Path(__file__).parents[2]
@@ -72,6 +75,42 @@ def test_no_array_moves_between_host_and_device_inside_a_program(x64, name):
 
 def test_a_gpu_gets_larger_blocks():
     assert block_size(41, False, "gpu") > 50 * block_size(41, False, "cpu")
+
+
+def on_a_gpu(kernel, countries, draws, by_pair):
+    """The shapes that ``kernel`` would have for so many ``countries`` and ``draws``, in a GPU's blocks."""
+    size = block_size(countries, by_pair, "gpu")
+    shapes = (-(-draws // size), kernel.blocks.values.shape[1], countries, size), (-(-draws // size), size)
+    return kernel._replace(blocks=Blocks(*(jax.ShapeDtypeStruct(shape, float) for shape in shapes)))
+
+
+@pytest.mark.parametrize(
+    "countries, stages, simulator, distribution, names",
+    [
+        (189, 2, "logit", "frechet", "chains"),
+        pytest.param(189, 2, "logit", "frechet", "objective derivatives equilibrium", marks=pytest.mark.slow),
+        pytest.param(81, 3, "logit", "frechet", "chains objective", marks=pytest.mark.slow),
+        pytest.param(189, 2, "paper", "frechet", "chains objective", marks=pytest.mark.slow),
+        pytest.param(81, 2, "logit", "lognormal", "chains objective", marks=pytest.mark.slow),
+    ],
+)
+def test_working_memory_is_bounded_in_a_gpus_blocks(x64, countries, stages, simulator, distribution, names):
+    small = kernel_for(as_simulator(simulator, draws=64), 4, stages, as_distribution(distribution))
+    kernel = on_a_gpu(small, countries, 500_000, (simulator, distribution) != ("logit", "frechet"))
+    pairs = np.ones((stages, countries, countries))
+    now = Conditions(pairs[:, 0], pairs, pairs, pairs[0, 0], np.full(stages, 0.7), np.array(4.12))
+    problem, values = random_world(countries, stages, 0)
+    state, frozen = problem.guess[1], Environment(problem.arrays.economy, kernel, 1.0, now)
+    programs = {
+        "chains": (first_links, kernel, now, pairs),
+        "objective": (moments.lagrangian, values, state, state, problem.arrays, kernel),
+        "derivatives": (moments.derivatives, values, problem.arrays, kernel, state),
+        "equilibrium": (clear, frozen, np.zeros(4 * countries)),
+    }
+    for name in names.split():
+        function, *arguments = programs[name]
+        used = jax.jit(function).lower(*arguments).compile().memory_analysis().temp_size_in_bytes
+        assert used < 2 * 2**30, name
 
 
 def test_a_job_that_is_too_large_gets_advice():
@@ -155,4 +194,5 @@ def test_two_processes_give_the_numbers_of_one(tmp_path, on_one_device):
         free.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{free.getsockname()[1]}"
     for found in sharded(tmp_path, ["1", address, "0"], ["1", address, "1"]):
+        assert found.pop("draws_made") == pytest.approx(on_one_device["draws_made"] / 2, rel=0.02)
         assert_same(found, on_one_device, 2)
