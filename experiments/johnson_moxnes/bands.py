@@ -21,7 +21,6 @@ from multistage.core.errors import ConvergenceError, InputError, choose
 from multistage.core.runtime import AnyArray, float64
 from multistage.core.storage import PathLike
 from multistage.models.johnson_moxnes.clearing import Environment
-from multistage.sourcing.simulators import Logit
 
 METHODS = ("delta", "bootstrap")
 _PARTS = ("std_error", "lower", "upper")
@@ -85,9 +84,6 @@ class Bands:
     def _delta(self, world: Environment, pieces: Sequence[Callable[[Environment], AnyArray]]) -> np.ndarray:
         problem, uncertainty = self.fit.problem, self.fit.uncertainty
         assert uncertainty is not None
-        if isinstance(problem.simulator, Logit):  # noise in a derivative is a second-order matter for a band
-            few = max(32 * len(problem.countries) * (problem.settings.stages - 1) ** 3, 1024)
-            world = world._replace(kernel=problem.kernel(dataclasses.replace(problem.simulator, draws=few)))
 
         def at(values: AnyArray) -> Environment:
             return world._replace(economy=problem.specification.layout.apply(values, world.economy))

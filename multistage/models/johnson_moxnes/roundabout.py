@@ -4,12 +4,11 @@ It has the same trade, output and value added, but manufacturing is one sector, 
 shares and a constant trade elasticity.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from multistage.core.roots import Root
-from multistage.core.runtime import to_numpy
+from multistage.core.runtime import quick_jit, to_numpy
 from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.observed.baseline import Baseline, one_stage
@@ -44,7 +43,7 @@ def solve_roundabout(
     return root, _trade_to_gdp(root.value.flows, baseline.input_shares)
 
 
-@jax.jit
+@quick_jit
 def _baseline_and_shocks(
     before: Primitives, cleared: Cleared, elasticity: Array, after: Primitives
 ) -> tuple[Baseline, IndustryShocks]:
@@ -74,7 +73,7 @@ def _baseline_and_shocks(
     return baseline, IndustryShocks.of(shocks)
 
 
-@jax.jit
+@quick_jit
 def _trade_to_gdp(flows: Array, input_shares: Array) -> Array:
     goods = flows[0].sum(axis=0)
     exports = (goods * (1 - jnp.eye(len(goods)))).sum()

@@ -39,10 +39,8 @@ def part(table, names, suffix):
 def test_delta_bands_are_95_percent_intervals_from_finite_differences(noisy_world, noisy_fit, run, names):
     table = run(noisy_fit, bands="delta")[1]
     errors = delta_method(noisy_fit, noisy_world.distances, lambda economy: run(economy)[1][names].to_numpy())
-    # The bands' derivatives use fewer draws than the results do, which moves an error by up to a tenth.
-    ratios = part(table, names, "std_error") / errors
-    assert_allclose(ratios, 1, atol=0.15)
-    assert np.median(ratios) == pytest.approx(1, abs=0.05)
+    # The oracle has a covariance of its own, from all the draws and without simulation error.
+    assert_allclose(part(table, names, "std_error"), errors, rtol=0.03)
     lower, upper = stats.norm.interval(0.95, table[names], part(table, names, "std_error"))
     assert_allclose(part(table, names, "lower"), lower)
     assert_allclose(part(table, names, "upper"), upper)
