@@ -115,7 +115,7 @@ def test_working_memory_is_bounded_in_a_gpus_blocks(x64, countries, stages, simu
 
 def test_a_job_that_is_too_large_gets_advice():
     with pytest.raises(multistage.InputError, match=r"GB.*fewer draws"):
-        multistage.simulate_sourcing(*oracles.random_sourcing(4), simulator=multistage.Logit(draws=10**13))
+        multistage.simulate_sourcing(*oracles.random_sourcing(900), simulator=multistage.Logit(draws=10**8))
 
     @runtime.float64
     def exhausting():
