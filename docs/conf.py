@@ -30,7 +30,6 @@ nb_execution_mode = "off"  # the notebooks hold their outputs, and the slow test
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
-autodoc_preserve_defaults = True
 napoleon_custom_sections = [("Attributes", "params_style")]  # so that one line can describe several
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"

@@ -25,17 +25,19 @@ from experiments.cli import app
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
-BLOCK = re.compile(r"^(?:<!-- (.*?) -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^(?:(<!-- not run -->)\n|`([\w.]+)`:\n\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL
+)
 
 
 def snippets(page):
     """(language or file name, text) for each block that is not marked `not run`."""
-    for note, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if note.startswith("file: "):
-            yield Path(note.removeprefix("file: ")), text
-        elif note != "not run" and language == "python":
+    for not_run, file, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if file:
+            yield Path(file), text
+        elif not not_run and language == "python":
             yield language, text
-        elif note != "not run" and language == "sh":
+        elif not not_run and language == "sh":
             lines = text.replace("\\\n", " ").splitlines()
             yield from ((language, line) for line in lines if line.startswith("multistage "))
 

@@ -139,8 +139,11 @@ def _prepare(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines:
 
 
 def _hide_constructor(app: Sphinx, what: str, name: str, thing: Any, *_: Any) -> tuple[str, None] | None:
-    """Functions make results, and users never do."""
-    return ("", None) if what == "class" and issubclass(thing, Result) else None
+    """Functions make results, and whatever else takes private arguments. Users never do."""
+    if what != "class":
+        return None
+    private = any(argument.startswith("_") for argument in inspect.signature(thing).parameters)
+    return ("", None) if private or issubclass(thing, Result) else None
 
 
 def _skip_fields(app: Sphinx, what: str, name: str, thing: Any, skip: bool, options: Any) -> bool | None:

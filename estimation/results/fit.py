@@ -176,7 +176,7 @@ class Fit(Result):
 
     @classmethod
     def load(cls, folder: PathLike, *, allow_unconverged: bool = False) -> Self:
-        """Open a saved run, as ``estimation.load`` does."""
+        """Open a saved run, as ``multistage.load`` does."""
         fit = super().load(folder)
         if not (fit.converged or allow_unconverged):
             raise ConvergenceError(

@@ -1,4 +1,4 @@
-"""Range plots for the results of ``experiments.bounds``."""
+"""Range plots for the results of ``multistage.bounds``."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Figures of a decomposition of gross exports, from the result of ``experiments.decompose``."""
+"""Figures of a decomposition of gross exports, from the result of ``multistage.decompose``."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The figures of Njike (2020), from the results of ``experiments.gains`` and ``gains_counterfactual``."""
+"""The figures of Njike (2020), from the results of ``multistage.gains`` and ``gains_counterfactual``."""
 
 from collections.abc import Mapping
 

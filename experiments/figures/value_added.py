@@ -1,4 +1,4 @@
-"""The figures of Los, Timmer and de Vries (2013), from the result of ``experiments.value_added``."""
+"""The figures of Los, Timmer and de Vries (2013), from the result of ``multistage.value_added``."""
 
 from collections.abc import Sequence
 
