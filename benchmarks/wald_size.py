@@ -6,6 +6,7 @@ The world and the errors are the default ones of ``multistage recover``, with eq
 import dataclasses
 
 import numpy as np
+from scipy import stats
 
 import estimation
 from estimation.fitting import fit_problem
@@ -23,14 +24,15 @@ def main():
         values[first] = values[last]
         truth, found = exact(problem, values, sources).problem, []
         for number in range(REPLICATIONS):
-            sample = noisy(truth, np.random.default_rng(number), 0.5, 0.5)
+            sample = noisy(truth, np.random.default_rng([2, number]), 0.5, 0.5)
             sample = dataclasses.replace(sample, simulator=dataclasses.replace(sample.simulator, seed=number))
             if (model := fit_problem(sample, sources)).converged:
-                found.append(estimation.wald(estimation.Fit(model)).p_value)
-        rejected = ", ".join(
-            f"{np.mean(np.array(found) < level):.1%} at {level:.0%}" for level in (0.05, 0.01)
+                test = estimation.wald(estimation.Fit(model))
+                found.append([test.p_value, stats.chi2.sf(test.statistic, test.degrees_of_freedom)])
+        own, limit = (np.array(found) < 0.05).mean(axis=0)
+        print(
+            f"{objective}: {len(found)} converged; {own:.1%} rejected, {limit:.1%} by chi-squared", flush=True
         )
-        print(f"{objective}: {len(found)} of {REPLICATIONS} converged; rejected {rejected}", flush=True)
 
 
 if __name__ == "__main__":

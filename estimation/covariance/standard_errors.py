@@ -108,7 +108,7 @@ def _without_trade(problem: Problem) -> np.ndarray:
     seen = problem.seen[[1] * (problem.settings.stages - 1) + [0, 2]]  # by activity
     if problem.settings.stages == 1:
         seen[0] |= problem.seen[1]
-    exports, moves = seen.any(axis=2), np.eye(len(free) + 1)
+    exports, moves = np.asarray(seen.any(axis=2)), np.eye(len(free) + 1)
     # What tells an importer's costs from its technology is its exports.
     anchored = exports | ~np.append(free, True)[layout.technology]
     found = []
@@ -155,6 +155,18 @@ def measure_uncertainty(problem: Problem, point: Evaluation, cluster: str) -> Un
             gradients.append(found.gradient)
     steps = (gradients - np.mean(gradients, axis=0)) @ local.directions.T @ local.directions / 2
     return Uncertainty(sampling, np.sign(variances), steps / np.sqrt(max(len(steps) - 1, 1)), flat)
+
+
+def influence(
+    problem: Problem, values: np.ndarray, state: np.ndarray, log_shares: np.ndarray, cluster: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The estimate's move [cell, parameter] for a unit error in each log share, and each cell's cluster."""
+    local = near_solution(problem, values, state, log_shares)
+    cells, jacobian, instruments = _observations(problem, log_shares, local.jacobian)
+    weights = problem.arrays.objective.root_weights(log_shares)[cells, None]
+    _, exporter, importer = np.nonzero(cells)
+    moves = weights * (jacobian if instruments is None else instruments) @ local.directions
+    return moves, clusters(exporter, importer, cluster)
 
 
 def sensitivity(

@@ -57,6 +57,11 @@ class Bootstrap(Result):
             notes.append("With fewer than 200 replications the ends of the intervals are rough.")
         if (self.parameters["status"] != "ok").any():
             notes.append("What is fixed, on a bound or not identified has no interval: see status.")
+        if self._sandwich is not None and (self.headline["std_error"] / self._sandwich < 0.6).any():
+            notes.append(
+                "Some errors are far below the sandwich's, which alone corrects for the leverage of a few "
+                "clusters. Prefer the larger."
+            )
         return notes + self._settings.get("credits", [])
 
     def _summary(self) -> Summary:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from estimation.covariance.standard_errors import influence
 from estimation.covariance.uncertainty import Uncertainty
 from estimation.fitting import with_errors
 from estimation.inference.restrictions import NO_STAGE_ADVANTAGE, Restriction, read_restrictions
@@ -16,6 +17,7 @@ from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel
 from multistage.core.errors import InputError, listing, warn
 from multistage.core.results import Result, Summary
+from multistage.core.runtime import float64
 from multistage.tables.credits import credits_in
 
 
@@ -24,7 +26,8 @@ class WaldTest(Result):
     """A joint test of restrictions.
 
     Attributes:
-        statistic: Chi-squared with ``degrees_of_freedom`` if the restrictions hold.
+        statistic: With many clusters, chi-squared with ``degrees_of_freedom`` if the restrictions hold.
+        effective_clusters: How many clusters of equal weight would estimate their covariance as well.
         restrictions: Each by itself: its left side less its right (``difference``), with ``std_error`` and
             ``p_value``.
     """
@@ -36,18 +39,20 @@ class WaldTest(Result):
     notes: Sequence[str]
     warnings: Sequence[str]
     _settings: dict[str, Any]
+    effective_clusters: float = np.inf
     _kind = "wald"
 
     @property
     def p_value(self) -> float:
-        """The chance of a statistic this large if the restrictions hold."""
-        return float(special.chdtrc(self.degrees_of_freedom, self.statistic))
+        """The chance of a statistic this large if the restrictions hold, given the effective clusters."""
+        return _p_value(self.statistic, self.degrees_of_freedom, self.effective_clusters)
 
     def _summary(self) -> Summary:
         facts = {
             "Fit": f"{self._settings['table']}; clusters: {self._settings['cluster']}",
             "Hypothesis": self.hypothesis,
-            "Chi-squared": f"{self.statistic:,.2f}; degrees of freedom: {self.degrees_of_freedom}",
+            "Statistic": f"{self.statistic:,.2f}; degrees of freedom: {self.degrees_of_freedom}; "
+            f"effective clusters: {self.effective_clusters:.1f}",
             "p-value": f"{self.p_value:.3g}: {'' if self.p_value < 0.05 else 'not '}rejected at 5%",
         }
         return Summary("Wald test", facts, {"Each restriction by itself": self.restrictions}, self.notes)
@@ -56,10 +61,11 @@ class WaldTest(Result):
         return {"wald.csv": self.restrictions}
 
     def _record(self) -> dict[str, Any]:
-        found = ("hypothesis", "statistic", "degrees_of_freedom", "p_value")
+        found = ("hypothesis", "statistic", "degrees_of_freedom", "effective_clusters", "p_value")
         return {"derived": True, **self._settings, **{name: getattr(self, name) for name in found}}
 
 
+@float64
 def wald(fit: Fit, restrictions: str | Sequence[str] = NO_STAGE_ADVANTAGE) -> WaldTest:
     """Test linear restrictions jointly, with the covariance behind the fit's standard errors.
 
@@ -81,18 +87,49 @@ def wald(fit: Fit, restrictions: str | Sequence[str] = NO_STAGE_ADVANTAGE) -> Wa
     gaps = weights @ model.solution.values + [found.constant for found in kept]
     errors = model.uncertainty.std_error(weights.T.__rmatmul__)
     statistic, count = _statistic(model, model.uncertainty, weights / errors[:, None], gaps / errors)
+    cluster, solution = model.problem.settings.cluster or "pair", model.solution
+    moves, groups = influence(model.problem, solution.values, solution.state, solution.log_shares, cluster)
+    moves = moves @ weights.T / errors
+    effective = _effective_clusters(moves, groups, count)
+    alone = [
+        _p_value(t**2, 1, _effective_clusters(moves[:, [n]], groups, 1)) for n, t in enumerate(gaps / errors)
+    ]
 
     table = pd.DataFrame({"restriction": [found.text for found in kept], "difference": gaps})
-    table = table.assign(std_error=errors, p_value=special.chdtrc(1, (gaps / errors) ** 2))
+    table = table.assign(std_error=errors, p_value=alone)
     words = {NO_STAGE_ADVANTAGE: "no comparative advantage across stages"}
     hypothesis = "; ".join(words.get(text.strip().lower(), text) for text in texts)
     if words[NO_STAGE_ADVANTAGE] in hypothesis.split("; ") and np.ptp(fit.calibration["input_share"]):
         notes.append("The stages' input shares differ, so this test depends on wages: give labour data.")
-    cluster = model.problem.settings.cluster if original.uncertainty else "pair"
     settings = {"fit": fingerprint(original), "table": model.sources.table, "cluster": cluster}
+    if effective < count + 4:
+        notes.append("Too few clusters carry these restrictions for the test to have much power. Test fewer.")
     notes += credits_in(model.sources.notes)
     warn(fit.warnings)
-    return WaldTest(hypothesis, statistic, count, table, notes, fit.warnings, settings)
+    return WaldTest(hypothesis, statistic, count, table, notes, fit.warnings, settings, effective)
+
+
+def _effective_clusters(moves: np.ndarray, groups: np.ndarray, count: int) -> float:
+    """The degrees of freedom of a Wishart matrix as noisy as the covariance of ``count`` restrictions.
+
+    It is the moment match of Pustejovsky and Tipton, for independent errors of one size whose effects are
+    ``moves`` [cell, restriction], and without the covariance of residuals between clusters.
+    """
+    axes = np.linalg.svd(moves, full_matrices=False)[0][:, :count]
+    traces = np.bincount(groups, (axes**2).sum(axis=1))  # of each cluster's part of the covariance
+    squares = traces @ traces
+    if count > 1:
+        parts = np.split(axes[np.argsort(groups)], np.cumsum(np.bincount(groups))[:-1])
+        squares = sum(((part @ part.T) ** 2).sum() for part in parts)
+    return float(count * (count + 1) / (traces @ traces + squares))
+
+
+def _p_value(statistic: float, count: int, clusters: float) -> float:
+    """By Hotelling's T². The chi-squared limit rejects far too often, as few pairs bear on each country."""
+    if np.isinf(clusters):
+        return float(special.chdtrc(count, statistic))
+    spare = max(clusters - count + 1, 1)
+    return float(special.fdtrc(count, spare, statistic * spare / (spare + count - 1) / count))
 
 
 def _testable(

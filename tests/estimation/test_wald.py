@@ -15,6 +15,7 @@ def test_statistics_match_an_independent_model():
     fit = one_stage_fit()
     twin, each = OneStage(fit), np.eye(61)
     covariance, cost = pair_covariance(twin), dict(zip(fit.countries, each[2:], strict=False))
+    _, exporter, importer = np.nonzero(twin.used)
     for texts, rows, values in (
         (["distance_elasticity = 0.25 = distance_elasticity_non"], each[:2], 0.25),
         (["-(log_cost:usa - 2*log_cost:DEU) / 4 == 1e-1 + .1"], [cost["DEU"] / 2 - cost["USA"] / 4], 0.2),
@@ -24,7 +25,14 @@ def test_statistics_match_an_independent_model():
         gaps, found = rows @ twin.x - values, estimation.wald(fit, texts)
         expected = gaps @ np.linalg.solve(rows @ covariance @ rows.T, gaps)
         assert (found.statistic, found.degrees_of_freedom) == (pytest.approx(expected, rel=5e-3), len(rows))
-        assert found.p_value == pytest.approx(stats.chi2.sf(found.statistic, len(rows)))
+        moves, count = rows @ np.linalg.pinv(twin.jacobian), len(rows)
+        pairs, inverse = 2**exporter + 2**importer, np.linalg.inv(moves @ moves.T)
+        parts = [inverse @ moves[:, pairs == n] @ moves[:, pairs == n].T for n in np.unique(pairs)]
+        clusters = count * (count + 1) / sum(np.trace(x @ x) + np.trace(x) ** 2 for x in parts)
+        assert found.effective_clusters == pytest.approx(clusters, rel=1e-3)
+        spare = found.effective_clusters - count + 1
+        scaled = found.statistic * spare / found.effective_clusters / count
+        assert found.p_value == pytest.approx(stats.f.sf(scaled, count, spare))
 
 
 @pytest.mark.parametrize("cluster", ["pair", "two-way"])
@@ -36,7 +44,7 @@ def test_one_restriction_is_the_square_of_its_t_statistic(cluster):
         assert found.statistic == pytest.approx(t**2)
         assert_allclose(
             list(found.restrictions.iloc[0, 1:]),
-            [row["estimate"] - 0.2, row["std_error"], 2 * stats.norm.sf(abs(t))],
+            [row["estimate"] - 0.2, row["std_error"], 2 * stats.t.sf(abs(t), found.effective_clusters)],
         )
 
 
