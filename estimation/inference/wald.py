@@ -104,6 +104,10 @@ def wald(fit: Fit, restrictions: str | Sequence[str] = NO_STAGE_ADVANTAGE) -> Wa
     settings = {"fit": fingerprint(original), "table": model.sources.table, "cluster": cluster}
     if effective < count + 4:
         notes.append("Too few clusters carry these restrictions for the test to have much power. Test fewer.")
+    elif model.problem.poisson and count > 1:
+        notes.append(
+            "Under the Poisson objective a joint test is cautious: its p-value tends to be too high."
+        )
     notes += credits_in(model.sources.notes)
     warn(fit.warnings)
     return WaldTest(hypothesis, statistic, count, table, notes, fit.warnings, settings, effective)
@@ -112,12 +116,12 @@ def wald(fit: Fit, restrictions: str | Sequence[str] = NO_STAGE_ADVANTAGE) -> Wa
 def _effective_clusters(moves: np.ndarray, groups: np.ndarray, count: int) -> float:
     """The degrees of freedom of a Wishart matrix as noisy as the covariance of ``count`` restrictions.
 
-    It is the moment match of Pustejovsky and Tipton, for independent errors of one size whose effects are
-    ``moves`` [cell, restriction], and without the covariance of residuals between clusters.
+    It matches the total variance of its entries, under independent errors of one size whose effects are
+    ``moves`` [cell, restriction]. The covariance of residuals between clusters is left out.
     """
     axes = np.linalg.svd(moves, full_matrices=False)[0][:, :count]
     traces = np.bincount(groups, (axes**2).sum(axis=1))  # of each cluster's part of the covariance
-    squares = traces @ traces
+    squares = float(traces @ traces)
     if count > 1:
         parts = np.split(axes[np.argsort(groups)], np.cumsum(np.bincount(groups))[:-1])
         squares = sum(((part @ part.T) ** 2).sum() for part in parts)
