@@ -104,6 +104,7 @@ def kernel(runs):
 def evaluation(runs):
     problem = fitted_model(estimation.estimate(TABLE, standard_errors=False)).problem
     start, row = closed_form_start(problem), Row("One evaluation of the search, on average", "passes")
+    search(problem, start)  # to compile it
     for _ in range(runs):
         seconds, found = seconds_of(lambda: search(problem, start))
         row.add(seconds / found.evaluations, one_pass(len(problem.countries)))
@@ -204,8 +205,9 @@ def errors(_):
 def write(row):
     """Put ``row`` in place of its namesake in docs/speed.md."""
     page = ROOT / "docs" / "speed.md"
-    text, found = re.subn(rf"(?m)^\| {re.escape(row.task)} \|.*$", str(row), page.read_text(encoding="utf-8"))
-    assert found == 1, row.task
+    line = rf"(?m)^\| {re.escape(row.task)} \|.*$"
+    text, found = re.subn(line, str(row), page.read_text(encoding="utf-8"), count=1)
+    assert found, row.task
     page.write_text(text, encoding="utf-8")
 
 

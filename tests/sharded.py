@@ -8,7 +8,6 @@ import numpy as np
 
 import estimation
 import multistage
-from estimation.results.fit import fitted_model
 from multistage.sourcing import simulators
 from tests import oracles
 
@@ -27,7 +26,7 @@ def results(device):
         "wages": found.wages,
         "chains": found.chains,
         "estimates": fit.parameters["estimate"].to_numpy(),
-        "devices": len(fitted_model(found).solution.world.kernel.blocks.values.sharding.device_set),
+        "devices": len(found._solution.world.kernel.blocks.values.sharding.device_set),
     }
 
 

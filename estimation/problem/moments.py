@@ -13,7 +13,7 @@ from jax import Array
 
 from estimation.problem.problem import Arrays
 from multistage.core.roots import Limits, find_root, jacobian
-from multistage.core.runtime import quick_jit, to_numpy
+from multistage.core.runtime import AnyArray, quick_jit, to_numpy
 from multistage.models.johnson_moxnes.markets import Guess, flows_by_use, trade
 from multistage.sourcing.conditions import Kernel
 
@@ -25,7 +25,7 @@ class Prediction(NamedTuple):
 
     log_shares: Array  # [flow, source, destination]
     wage_bill: Array  # what producers would pay to labour, [country]
-    state: Array
+    state: AnyArray
     error: Array  # of the state's fixed point
 
 

@@ -134,7 +134,7 @@ def _record(world: Environment, base: Root, economy: Primitives, full: Root, fix
     before, after = base.value, full.value
     elasticity = roundabout_elasticity(measure(world.economy, before).scalars, economy.shape)
     roundabout, ratio = solve_roundabout(world.economy, before, elasticity, economy)
-    exports = np.full((len(EXPORT_USES), *economy.log_costs.shape[1:]), np.nan)
+    exports: AnyArray = np.full((len(EXPORT_USES), *economy.log_costs.shape[1:]), np.nan)
     if len(economy.input_share) > 2:
         markets = after.markets
         exports = exports_by_use(first_links(world.kernel, markets.conditions, markets.shares[:-1]))

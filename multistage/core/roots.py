@@ -14,12 +14,12 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from multistage.core.runtime import to_numpy
+from multistage.core.runtime import AnyArray, to_numpy
 
 # (x, parameters) -> (residuals, anything else that was computed on the way)
-Residual = Callable[[Array, Any], tuple[Array, Any]]
+Residual = Callable[[AnyArray, Any], tuple[AnyArray, Any]]
 # (x, parameters) -> an approximate inverse of the residuals' Jacobian
-Inverse = Callable[[Array, Any], Array]
+Inverse = Callable[[AnyArray, Any], AnyArray]
 
 _MEMORY = 30  # Broyden updates kept before a restart
 _ATTEMPTS = 24  # solves along a path, after the direct one has failed
@@ -45,7 +45,12 @@ class Limits(NamedTuple):
 
 
 def find_root(
-    residual: Residual, parameters: Any, start: Array, inverse: Inverse | None, limits: Limits, xp: Any = jnp
+    residual: Residual,
+    parameters: Any,
+    start: AnyArray,
+    inverse: Inverse | None,
+    limits: Limits,
+    xp: Any = jnp,
 ) -> Root:
     """Solve ``residual(x, parameters)[0] = 0`` for the vector ``x``.
 

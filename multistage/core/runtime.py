@@ -55,7 +55,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
-def quick_jit(function: Callable[P, T], most: float = 20_000) -> Callable[P, T]:
+def quick_jit(function: Callable[..., T], most: float = 20_000) -> Callable[..., T]:
     """``jax.jit`` that does not optimise while no argument has more than ``most`` numbers.
 
     On so little work, optimising costs more than it saves: without it a function compiles seven times as
@@ -64,7 +64,7 @@ def quick_jit(function: Callable[P, T], most: float = 20_000) -> Callable[P, T]:
     usual, quick = jax.jit(function), jax.jit(function, compiler_options=QUICK_COMPILATION)
 
     @functools.wraps(function)
-    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+    def wrapped(*args: Any, **kwargs: Any) -> T:
         small = all(np.size(leaf) <= most for leaf in jax.tree.leaves((args, kwargs)))
         plain = small and current_devices()[0].platform == "cpu" and not under_trace(args, kwargs)
         return (quick if plain else usual)(*args, **kwargs)  # only the outermost jit takes options
