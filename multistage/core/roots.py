@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from multistage.core.runtime import AnyArray, to_numpy
+from multistage.core.runtime import AnyArray, current_devices, to_numpy
 
 # (x, parameters) -> (residuals, anything else that was computed on the way)
 Residual = Callable[[AnyArray, Any], tuple[AnyArray, Any]]
@@ -24,6 +24,7 @@ Inverse = Callable[[AnyArray, Any], AnyArray]
 _MEMORY = 30  # Broyden updates kept before a restart
 _ATTEMPTS = 24  # solves along a path, after the direct one has failed
 _TANGENT_CELLS = 2**23  # numbers that one intermediate of a Jacobian may hold
+_CACHED_CELLS = 2**20
 
 
 class Root(NamedTuple):
@@ -105,7 +106,10 @@ def jacobian(function: Callable[[Array], Any], x: Array, cells: int) -> Any:
 
     ``cells`` is about the size of the function's largest intermediate; it bounds the memory used.
     """
-    batches = -(-x.size * cells // _TANGENT_CELLS)
+    # A CPU is fastest within its cache, as long as several directions share each pass of the function.
+    on_cpu = current_devices()[0].platform == "cpu"
+    room = min(max(8 * cells, _CACHED_CELLS), _TANGENT_CELLS) if on_cpu else _TANGENT_CELLS
+    batches = -(-x.size * cells // room)
     size = -(-x.size // batches)
     along = jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])
     if batches == 1:
