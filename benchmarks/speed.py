@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [ROW ...] [--runs N] [--write]
 
-The default rows take about five minutes on two idle cores, and each run of `large` a few more. It uses WIOD
+The default rows take about five minutes on two idle cores, and each run of `large` five more. It uses WIOD
 2005 if MULTISTAGE_DATA is set. `errors` draws the figure of docs/simulators.md. Peak memory needs Linux.
 """
 
@@ -215,14 +215,14 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (kernel, evaluation, estimate, run, sweep, large, errors)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rows", nargs="*", help=f"Of {', '.join(parts)}. Default: all but the last two.")
-    parser.add_argument("--runs", type=int, help="Paired runs of each. Default: 5, and 3 of large.")
+    parser.add_argument("--runs", type=int, help="Paired runs of each. Default: 5, and 1 of large.")
     parser.add_argument("--write", action="store_true", help="Put the rows in docs/speed.md.")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(parts):
         parser.error(f"There is no row {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     print(f"The yardstick takes {unit():.2f} s.", flush=True)
     for name in options.rows or list(parts)[:-2]:
-        for row in parts[name](options.runs or (3 if name == "large" else 5)):
+        for row in parts[name](options.runs or (1 if name == "large" else 5)):
             print(row, flush=True)
             if options.write:
                 write(row)
