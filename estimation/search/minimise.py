@@ -43,7 +43,7 @@ class SearchResult(NamedTuple):
 
 def search(problem: Problem, start: LocalModel, progress: Progress | None = None) -> SearchResult:
     """Minimise the simulated objective from ``start``, preconditioned by its curvature."""
-    objective = _Objective(problem, start, progress)
+    objective = _Evaluator(problem, start, progress)
     with contextlib.suppress(_Stop):
         objective(np.zeros(len(objective.region.origin)))
         _descend(objective)
@@ -55,7 +55,7 @@ def search(problem: Problem, start: LocalModel, progress: Progress | None = None
     return SearchResult(objective.best, objective.count, objective.best.remaining <= objective.tolerance)
 
 
-def _descend(objective: "_Objective") -> None:
+def _descend(objective: "_Evaluator") -> None:
     lowest = np.inf
     while objective.best is not None and objective.best.objective < lowest:
         lowest = objective.best.objective  # a method that gives up is restarted while that helps
@@ -66,7 +66,7 @@ class _Stop(Exception):
     """The search has converged, or has used up its evaluations."""
 
 
-class _Objective:
+class _Evaluator:
     """The objective in the region's coordinates. It keeps the best point, and decides when to stop."""
 
     def __init__(self, problem: Problem, start: LocalModel, progress: Progress | None) -> None:
@@ -141,7 +141,7 @@ class _Objective:
         return max(objective / self.problem.used.sum(), 1e-8)
 
 
-def _slsqp(objective: _Objective, z: np.ndarray) -> None:
+def _slsqp(objective: _Evaluator, z: np.ndarray) -> None:
     """SciPy's sequential quadratic programming, whose BFGS matrix starts at the identity."""
     rows, floor = objective.region.rows, objective.region.floor
     constraint = {"type": "ineq", "fun": lambda z: rows @ z - floor, "jac": lambda _: rows}
@@ -151,7 +151,7 @@ def _slsqp(objective: _Objective, z: np.ndarray) -> None:
     )
 
 
-def _lbfgs(objective: _Objective, z: np.ndarray) -> None:
+def _lbfgs(objective: _Evaluator, z: np.ndarray) -> None:
     """optax's L-BFGS on the face of the constraints that bind, with projected backtracking."""
     import jax
     import optax

@@ -10,7 +10,7 @@ from experiments.decompositions.result import KEYS, Decomposition
 from experiments.given_table import given_table, provenance
 from experiments.labelled_rows import labelled_rows
 from experiments.table_series import labelled_tables, series_notes
-from multistage.accounting.decompositions.blocks import Blocks, Terms
+from multistage.accounting.decompositions.blocks import LeontiefBlocks, Terms
 from multistage.accounting.decompositions.groups import group_countries
 from multistage.accounting.decompositions.methods import METHODS
 from multistage.accounting.decompositions.participation import Participation, participation_in
@@ -113,7 +113,7 @@ def _one_table(
         raise InputError(f"{listing(regions)} is the whole of {table.name}, so nothing is exported. {cure}.")
 
     leontief = Leontief(table)
-    world = Blocks(leontief, None if sum_members else places)
+    world = LeontiefBlocks(leontief, None if sum_members else places)
     terms, parts = world.collect(METHODS[method].terms[perspective]), participation_in(world)
     trading = 1 - np.eye(len(world.names))
     if sum_members:

@@ -35,7 +35,7 @@ class Section(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Page:
+class ReportPage:
     """``unsolved`` says what the page lacks, and ``warnings`` what it shows but is in doubt."""
 
     title: str
@@ -86,7 +86,7 @@ def _image(figure: Figure) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(encoded(figure, 'svg')).decode()}"
 
 
-def as_report(page: Page, figure_format: str | None) -> Report:
+def as_report(page: ReportPage, figure_format: str | None) -> Report:
     """The page as HTML and, if a format is given, each panel as a file too."""
     items = [page.figure, *(item for section in page.sections for item in section.items)]
     figures = [item for item in items if isinstance(item, PageFigure)]

@@ -17,7 +17,7 @@ from experiments.johnson_moxnes.sweep_result import Sweep
 from experiments.labels import in_words, quantities_in_words
 from experiments.reports import panels
 from experiments.reports import run_findings as findings
-from experiments.reports.page import Page, PageFigure, Section
+from experiments.reports.page import PageFigure, ReportPage, Section
 from experiments.reports.tables import PageTable, number, page_table
 from experiments.reports.welfare import welfare_figure, welfare_table, winners_and_losers
 from multistage.core.errors import ConvergenceError, InputError
@@ -47,7 +47,7 @@ _USES = ["absorbed", "platform", "round_trip"]
 
 def run_page(
     source: Any, folder: Path | None, sweep: Any, counterfactual: Any, device: str, progress: Progress
-) -> Page:
+) -> ReportPage:
     """``folder`` is that of the run, if ``source`` names one."""
     fitted = open_economy(source)
     if fitted.fit is None:
@@ -79,7 +79,7 @@ def run_page(
         sections.append(_counterfactual(counterfactual, fit))
     sources = fitted_model(fit).sources
     versions = ", ".join(f"{name} {version}" for name, version in sources.versions.items())
-    return Page(
+    return ReportPage(
         title="The multistage model, estimated",
         table=sources.table,
         findings=opening,

@@ -12,7 +12,7 @@ from experiments.observed import largest_changes
 from experiments.observed.counterfactual_result import TableCounterfactual
 from experiments.observed.frames import describe
 from experiments.reports import table_findings as findings
-from experiments.reports.page import Page, PageFigure, Section, page_figure
+from experiments.reports.page import PageFigure, ReportPage, Section, page_figure
 from experiments.reports.result import table_fingerprint
 from experiments.reports.tables import PageTable, decimals_for, page_table
 from experiments.reports.welfare import welfare_figure, welfare_table, winners_and_losers
@@ -27,7 +27,7 @@ _CHANGES = {
 }
 
 
-def table_page(result: TableCounterfactual) -> Page:
+def table_page(result: TableCounterfactual) -> ReportPage:
     """Who gains, what moves, how chains reroute, and how much the stages matter."""
     about, welfare = result.settings, result.welfare
     flows, (by_industry, world) = largest_changes.flows(result, _ROWS), largest_changes.world_trade(result)
@@ -45,7 +45,7 @@ def table_page(result: TableCounterfactual) -> Page:
     if _has_both(result):
         sections.append(_stages(welfare))
     unsolved = [] if about["roundabout_converged"] else ["The one-stage answers are left out of this page."]
-    return Page(
+    return ReportPage(
         title=about["name"],
         table=about["table"]["name"],
         changes=about["changes"] or ["the scenario changes nothing"],

@@ -17,7 +17,7 @@ from multistage.core.errors import InputError
 Terms = dict[str, np.ndarray]
 
 
-class Blocks:
+class LeontiefBlocks:
     """The matrices of one table, with a row for each *product*: one industry of one country.
 
     Borders run between *regions*. A region is a country, or a group of countries that trade as one while
@@ -157,7 +157,7 @@ class Exporter:
         local_content: ``V_s L_ss``.
     """
 
-    def __init__(self, world: Blocks, place: int) -> None:
+    def __init__(self, world: LeontiefBlocks, place: int) -> None:
         self.world, self.place, self.rows = world, place, world.spans[place]
         self._abroad = np.arange(len(world.names)) != place
         self.final = world.final[self.rows] * self._abroad

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multistage.accounting.decompositions.blocks import Blocks, Exporter, Terms
+from multistage.accounting.decompositions.blocks import Exporter, LeontiefBlocks, Terms
 from multistage.accounting.decompositions.borin_mancini import value_chain_terms
 from multistage.accounting.leontief import Leontief
 from multistage.tables.table import WorldTable
@@ -39,10 +39,10 @@ class Participation(NamedTuple):
 
 def participation(table: WorldTable) -> Participation:
     """Each country's participation, for the price of one factorisation. An ``Equilibrium`` will do too."""
-    return participation_in(Blocks(Leontief(table)))
+    return participation_in(LeontiefBlocks(Leontief(table)))
 
 
-def participation_in(world: Blocks) -> Participation:
+def participation_in(world: LeontiefBlocks) -> Participation:
     """The same for each region of ``world``."""
 
     def sums(s: Exporter) -> Terms:

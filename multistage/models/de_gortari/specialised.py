@@ -95,7 +95,7 @@ def _padded(values: np.ndarray) -> np.ndarray:
     return np.pad(values.astype(np.int32), extra, "edge" if len(values) else "constant")
 
 
-class _Terms(NamedTuple):
+class _NetworkTerms(NamedTuple):
     """What does not depend on wages."""
 
     layout: NetworkBaseline
@@ -120,7 +120,7 @@ def solve(layout: NetworkBaseline, shares: Array, shocks: Shocks, deficits: Arra
     ease = jnp.exp(-theta[:, None, None, None] * (shocks.log_costs + jnp.log1p(shocks.tariffs)))
     nest_share = _total(shares, layout.nest, len(layout.buyer))
     bought = layout.final.sum(axis=1, keepdims=True)
-    terms = _Terms(
+    terms = _NetworkTerms(
         layout=layout,
         country=layout.producer // len(theta),
         value_added=1 - _total(nest_share, layout.buyer, len(layout.producer)),
@@ -135,7 +135,7 @@ def solve(layout: NetworkBaseline, shares: Array, shocks: Shocks, deficits: Arra
     return clear_markets(_respond, terms, layout.income, deficits, len(shares) + layout.final.size)
 
 
-def _respond(log_wage: Array, terms: _Terms) -> Response:
+def _respond(log_wage: Array, terms: _NetworkTerms) -> Response:
     layout, shocks = terms.layout, terms.shocks
     theta = layout.elasticities
     direct = terms.value_added * log_wage[terms.country] - shocks.log_productivity.T.ravel()[layout.producer]
@@ -165,7 +165,7 @@ def _respond(log_wage: Array, terms: _Terms) -> Response:
     return Response(foreign.sum(axis=1), foreign.sum(axis=0), error, outcome)
 
 
-def _offers(log_cost: Array, terms: _Terms) -> tuple[Array, Array]:
+def _offers(log_cost: Array, terms: _NetworkTerms) -> tuple[Array, Array]:
     """The terms of each nest's price index [purchase], and their sums [nest]."""
     layout = terms.layout
     theta = layout.elasticities[layout.producer % len(layout.elasticities)]
@@ -173,7 +173,7 @@ def _offers(log_cost: Array, terms: _Terms) -> tuple[Array, Array]:
     return offers, _nonzero(_total(offers, layout.nest, len(layout.buyer)))
 
 
-def _costs(log_cost: Array, given: tuple[Array, _Terms]) -> Array:
+def _costs(log_cost: Array, given: tuple[Array, _NetworkTerms]) -> Array:
     """Equation 17 in changes: unit costs [mix] from those of suppliers."""
     direct, terms = given
     index = jnp.log(_offers(log_cost, terms)[1]) / terms.layout.elasticities[terms.layout.sector]
@@ -183,7 +183,7 @@ def _costs(log_cost: Array, given: tuple[Array, _Terms]) -> Array:
 class _DemandSystem(NamedTuple):
     """Demand at given wages and prices."""
 
-    terms: _Terms
+    terms: _NetworkTerms
     received: Array  # [purchase], per unit of the buyer's output
     taxed: Array  # [mix]: tariffs per unit of output
     final_received: Array  # [sector, source, destination], per unit of final spending

@@ -10,7 +10,7 @@ from multistage.core.errors import InputError, choose
 from multistage.core.results import Printable, Summary, long_frame
 
 
-class Slopes(NamedTuple):
+class LogSlopes(NamedTuple):
     """The arrays of ``Elasticities``, as jitted code returns them."""
 
     wages: np.ndarray
@@ -19,7 +19,7 @@ class Slopes(NamedTuple):
     flows: np.ndarray
 
 
-class Elasticities(Printable, Slopes):
+class Elasticities(Printable, LogSlopes):
     """Derivatives of logs with respect to a log cost. It unpacks as four arrays, and prints as a table.
 
     Attributes:

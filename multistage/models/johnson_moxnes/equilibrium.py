@@ -24,7 +24,7 @@ from multistage.models.johnson_moxnes.clearing import (
     solved,
 )
 from multistage.models.johnson_moxnes.economy import Economy, primitives
-from multistage.models.johnson_moxnes.elasticities import Elasticities, Slopes
+from multistage.models.johnson_moxnes.elasticities import Elasticities, LogSlopes
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.johnson_moxnes.world_table import activities, as_table
 from multistage.scenarios.files import read_scenario
@@ -162,12 +162,12 @@ def _exp(logs: AnyArray) -> AnyArray:
 
 
 @jax.jit
-def _along(world: Environment, state: AnyArray, direction: AnyArray) -> Slopes:
-    def logs(log_costs: AnyArray) -> Slopes:
+def _along(world: Environment, state: AnyArray, direction: AnyArray) -> LogSlopes:
+    def logs(log_costs: AnyArray) -> LogSlopes:
         at = clear(world._replace(economy=world.economy._replace(log_costs=log_costs)), state).value
         log_wage, log_spending = at.guess.log_wage, jnp.log(at.guess.final_spending)
         flows: AnyArray = jnp.log(at.markets.flows)
-        return Slopes(log_wage, log_wage - at.log_price, log_spending - at.log_price, flows)
+        return LogSlopes(log_wage, log_wage - at.log_price, log_spending - at.log_price, flows)
 
     return jax.jvp(logs, (world.economy.log_costs,), (direction,))[1]
 

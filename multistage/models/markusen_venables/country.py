@@ -39,6 +39,9 @@ class Countries:
         self.log_capital = np.log(world.capital[self.places])
         self.log_costs = np.maximum(np.log(world.trade_costs[self.places]), LEAST_COST)
         self._melted = np.outer(np.abs(self.plans.net_exports).sum(axis=1), self.log_costs)
+        if self.shares.labor[C] == self.shares.labor[X]:
+            # Components and X are then equally good exports. Rounding must not choose between them.
+            self._melted += LEAST_COST * np.abs(self.plans.net_exports[:, [C]])
         self._abundance = self.log_labor - self.log_capital
         # The ratio at which each plan alone would employ both factors.
         self._alone = logit(self.plans.labor_share)[:, None] - self._abundance
@@ -50,10 +53,10 @@ class Countries:
         for first in range(0, self._abundance.size, _BLOCK):
             block = slice(first, first + _BLOCK)
             offsets = self._melted[:, block] - earnings
-            choice.wage_rental[block] = self._settle(offsets, block, choice.mixture[:, block])
+            choice.wage_rental[block] = self._employ_factors(offsets, block, choice.mixture[:, block])
         return choice
 
-    def _settle(self, offsets: np.ndarray, block: slice, mixture: np.ndarray) -> np.ndarray:
+    def _employ_factors(self, offsets: np.ndarray, block: slice, mixture: np.ndarray) -> np.ndarray:
         """Fill in the ``mixture`` of a block of countries, and return their wage-rental ratios."""
         slopes, alone = self.plans.labor_share, self._alone[:, block]
 

@@ -162,8 +162,8 @@ def without_stages(baseline: Baseline, plain: Baseline, shocks: IndustryShocks) 
         found[:, 1] = np.where(new[:, 0] == new[:, 1], new[:, 1], start[:, 1] + np.logaddexp(*terms) / slope)
         return found
 
-    rates = zip(shocks.taxes, baseline.taxes, plain.taxes, strict=True)
-    taxes = Taxes(*(np.expm1(merged(*np.log1p(each), part)) for each in rates))
+    rates = zip(*(np.log1p(taxes) for taxes in (shocks.taxes, baseline.taxes, plain.taxes)), strict=True)
+    taxes = Taxes(*(np.expm1(merged(new, old, start, part)) for new, old, start in rates))
     costs, saving = shocks.log_costs, -shocks.log_productivity
     productivity = -merged(saving, 0 * saving, 0 * saving, made)
     return IndustryShocks(merged(costs, 0 * costs, 0 * costs, part), taxes, productivity)

@@ -60,7 +60,7 @@ def test_a_script_may_have_the_name_of_a_package(tmp_path, name):
     ("name", "code"),
     [
         ("estimation", "import multistage; multistage.estimate"),
-        ("estimation", "import experiments; experiments.sweep"),
+        ("estimation", "import experiments; experiments.recover"),
         ("experiments", "import multistage; multistage.sweep"),
     ],
 )
