@@ -25,7 +25,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in (  # in the order of --help
-    *("experiment", "tabulate", "compare", "wald", "bootstrap", "multistart", "recover", "benchmark"),
+    *("run", "estimate", "experiment", "report", "tabulate"),
+    *("compare", "wald", "bootstrap", "multistart", "recover", "benchmark"),
     *("table", "value_added", "decompose", "gains", "bounds", "fragmentation"),
 ):
     importlib.import_module(f"{__name__}.{_name}").register(app)

@@ -75,3 +75,7 @@ def python_options(options: dict[str, Any]) -> dict[str, Any]:
         "fixed": common.assignments("--fixed", options["fixed"] or ()),
         "weights": common.assignments("--weights", [weights]) if "=" in weights else weights,
     }
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=common.MODEL)(estimate)

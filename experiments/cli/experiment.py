@@ -1,4 +1,4 @@
-"""``multistage sweep``, ``counterfactual``, ``report`` and ``run``."""
+"""``multistage sweep`` and ``counterfactual``."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from experiments.cli import _jobs, common, estimate
+from experiments.cli import _jobs, common
 from multistage.core.errors import ConvergenceError, InputError
 
 
@@ -97,13 +97,14 @@ def sweep(
 
     Example: multistage sweep wiod_2011.csv.gz --scales 0.75,1,1.3
     """
-    result, folder = _sweep(**locals())
+    result, folder = sweep_and_save(**locals())
     _finish(result, folder)
     if result.failed:
         raise ConvergenceError("The sweep is incomplete.")
 
 
-def _sweep(scales: str | None, **options: Any) -> tuple[Any, Path]:
+def sweep_and_save(scales: str | None, **options: Any) -> tuple[Any, Path]:
+    """Sweep with the command's options, and return the result and its folder."""
     from experiments.comparative_statics import checked_scales
 
     factors = checked_scales(None if scales is None else common.number_list("--scales", scales))
@@ -235,91 +236,6 @@ def _running(
         yield running
 
 
-def report(
-    run: Annotated[
-        Path,
-        typer.Argument(metavar="FOLDER", help="An estimated run, or a saved counterfactual on a table."),
-    ],
-    figure_format: common.PageFigures = None,
-    device: common.Device = "auto",
-    out: Annotated[Path | None, typer.Option(help="The folder to write in. Default: FOLDER.")] = None,
-    force: common.Force = False,
-) -> None:
-    """Write one HTML page that opens with what was found.
-
-    A run's has the estimates, the paper's figures and the run's counterfactual. It shows the sweep that is
-    saved there, or runs the default one. The page of a counterfactual on a table is simply written again.
-
-    Example: multistage report runs/001 --figure-format pdf
-    """
-    page, folder = _report(run, device, out, force, figure_format)
-    common.finish(page, folder)
-    if not page.complete:
-        raise ConvergenceError("The report is incomplete.")
-
-
-def _report(
-    source: Path, device: str, out: Path | None, force: bool, figure_format: str | None
-) -> tuple[Any, Path]:
-    with common.status("Opening the result") as show:
-        from experiments.reports import report as pages
-        from experiments.reports.result import FILES, holds_table_counterfactual
-
-        folder = pages.folder_of(source)
-        out = folder if out is None else out.expanduser()
-        common.check_out(out, FILES, force or holds_table_counterfactual(out))
-        page = pages.report(folder, figure_format=figure_format, device=device, progress=show)
-    return page, page.save(out, force=force)
-
-
-@estimate.with_estimate_options()
-def run(
-    table: common.Table = None,
-    scales: Scales = None,
-    balanced: common.Balanced = True,
-    floor: Floor = True,
-    bands: Bands = None,
-    figure_format: common.PageFigures = None,
-    device: common.Device = "auto",
-    out: common.Out = None,
-    force: common.Force = False,
-    **options: Any,
-) -> None:
-    """Estimate, sweep and report, in one go.
-
-    Example: multistage run wiod_2005.csv.gz --out runs/2005
-    """
-    from experiments.comparative_statics import checked_scales
-    from experiments.johnson_moxnes import bands as banding
-    from experiments.johnson_moxnes import sweep_result
-    from experiments.reports import result as page
-
-    # Refuse what the later steps would, before the first has taken its time.
-    checked_scales(None if scales is None else common.number_list("--scales", scales))
-    banding.check_method(bands, options["standard_errors"])
-    if (bands or "").lower() == "bootstrap":
-        raise InputError("For a bootstrap, which can resume, use estimate and then sweep --bands bootstrap.")
-    common.check_out(out, [*sweep_result.FILES, *page.FILES], force)
-
-    fit, folder = estimate.fit_and_save(out, force, table=table, device=device, **options)
-    print(f"{fit}\n", flush=True)
-    curve = _sweep(
-        scales,
-        source=folder,
-        out=None,
-        force=force,
-        balanced=balanced,
-        floor=floor,
-        bands=bands,
-        device=device,
-    )[0]
-    written = _report(folder, device, None, force, figure_format)[0]
-    common.finish(curve, folder)
-    print(f"Open {folder / page.FILES[0]} for the figures.")
-    if not written.complete:
-        raise ConvergenceError("The report is incomplete.")
-
-
 def register(app: typer.Typer) -> None:
-    for command in (run, estimate.estimate, sweep, counterfactual, report):
+    for command in (sweep, counterfactual):
         app.command(rich_help_panel=common.MODEL)(command)
