@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from estimation.covariance.standard_errors import binding, measure_uncertainty
+from estimation.covariance.standard_errors import binding, compile_jacobian, measure_uncertainty
 from estimation.covariance.uncertainty import Uncertainty
 from estimation.jobs import Outputs
 from estimation.problem.problem import Problem
 from estimation.problem.weights import efficient_weights
 from estimation.results.fit import Fit, fitted_model
 from estimation.results.model import FittedModel, Solution, Sources
-from estimation.search.minimise import TOLERANCES, search
+from estimation.search.minimise import TOLERANCES, compile_search, search
 from estimation.search.start import closed_form_start
 from multistage.core.errors import ConvergenceError, InputError
 from multistage.core.results import Progress, versions
@@ -49,7 +49,10 @@ def fit_problem(
             f"There are {moments} moments for {unknowns} free parameters. Estimation needs at least one "
             "parameter, and more moments than parameters: use more countries, or change what is held fixed."
         )
+    compile_search(problem)
     begin = closed_form_start(problem, start, steps=0) if direct else closed_form_start(problem, start)
+    if problem.settings.cluster:
+        compile_jacobian(problem)
     point, evaluations, converged = search(problem, begin, progress)
     # An upstream technology that has run towards zero lies where the objective is flat, so the search stops
     # there even if it overshot a minimum. It gets a second approach, from above.

@@ -7,7 +7,7 @@ import pytest
 
 import estimation
 from experiments.cli import invoke
-from multistage.core.runtime import QUICK_COMPILATION
+from multistage.core.compilation import QUICK_COMPILATION
 from tests import fit_oracles, oracles
 
 # The tests run on a GPU when there is one, and their processes must then share its memory.

@@ -9,13 +9,14 @@ from scipy import linalg
 from estimation.covariance.sandwich import clusters, jackknife, two_way
 from estimation.covariance.uncertainty import Uncertainty
 from estimation.problem.problem import Problem
-from estimation.search.gradient import evaluate
+from estimation.search.gradient import Gradient, evaluate
 from estimation.search.minimise import TOLERANCES, Evaluation
-from estimation.search.start import LocalModel, linearise
+from estimation.search.start import LocalModel, jacobian_program, linearise
 from multistage.core.errors import ConvergenceError
-from multistage.sourcing.simulators import Logit
+from multistage.sourcing.simulators import Logit, Simulator
 
 _OTHER_SEEDS = 3
+_DOUBT = 0.05  # of the move with another seed; four seeds tell its spread only to some 40%
 _WIDEST = 5.0  # a direction whose standard error exceeds this, in log shares, counts as not identified
 
 
@@ -35,6 +36,24 @@ def binding(problem: Problem, values: np.ndarray) -> np.ndarray:
     return rows[rows @ values[problem.specification.free] - floor < 1e-7]
 
 
+def _for_jacobian(problem: Problem) -> Simulator:
+    """Noise in the Jacobian averages out over the moments, so a few draws serve. It would, however, make
+    untied upstream stages look distinct, so those get all the draws."""
+    simulator, settings = problem.simulator, problem.settings
+    if not isinstance(simulator, Logit) or not (settings.stages == 2 or settings.tie_upstream):
+        return simulator
+    few = 16 * len(problem.countries) * (settings.stages - 1) ** 3
+    return dataclasses.replace(simulator, draws=max(few, 512))
+
+
+def compile_jacobian(problem: Problem) -> None:
+    """Begin to compile what ``measure_uncertainty`` will need."""
+    simulator, (values, state) = _for_jacobian(problem), problem.guess
+    kernel = problem.kernel(simulator)
+    program = jacobian_program(problem, kernel, once=simulator != problem.simulator)
+    program.compile_ahead(values, problem.arrays, kernel, state)
+
+
 def near_solution(
     problem: Problem,
     values: np.ndarray,
@@ -44,12 +63,10 @@ def near_solution(
     all_draws: bool = False,
 ) -> Linearised:
     """Linearise the moments, and set aside the directions in which they hardly move."""
-    specification, simulator, settings = problem.specification, problem.simulator, problem.settings
-    if isinstance(simulator, Logit) and (settings.stages == 2 or settings.tie_upstream) and not all_draws:
-        # Noise in the Jacobian averages out over the moments, so a few draws serve. It would, however,
-        # make untied upstream stages look distinct, so those get all the draws.
-        few = 16 * len(problem.countries) * (settings.stages - 1) ** 3
-        simulator = dataclasses.replace(simulator, draws=max(few, 512))
+    specification, simulator = (
+        problem.specification,
+        problem.simulator if all_draws else _for_jacobian(problem),
+    )
     start, jacobian = linearise(
         problem, problem.kernel(simulator), values, state, log_shares, once=simulator != problem.simulator
     )
@@ -142,11 +159,16 @@ def measure_uncertainty(problem: Problem, point: Evaluation, cluster: str) -> Un
 
     # Other draws would move the gradient, and with it the estimate by one Newton step.
     gradients, near = [point.gradient], (local.model, point.values, state, point.multipliers)
-    doubt = TOLERANCES["logit"] * np.sqrt(point.objective / problem.used.sum())  # as fine as the search
+    finest = TOLERANCES["logit"] * np.sqrt(point.objective / problem.used.sum())  # as fine as the search
+
+    def enough(found: Gradient) -> bool:
+        step = np.linalg.norm(local.directions @ (found.gradient - point.gradient)) / np.sqrt(2)
+        return found.doubt <= max(finest, _DOUBT * step)
+
     if problem.settings.stages > 1 or not isinstance(problem.simulator, Logit):
         for seed in np.random.SeedSequence(problem.simulator.seed).generate_state(_OTHER_SEEDS):
             kernel = problem.kernel(dataclasses.replace(problem.simulator, seed=int(seed)))
-            found = evaluate(problem, kernel, *near, enough=lambda found: found.doubt <= doubt)
+            found = evaluate(problem, kernel, *near, enough=enough)
             if not np.isfinite(found.objective):
                 raise ConvergenceError(
                     "The model cannot be solved with other draws, so simulation error cannot be measured. "

@@ -72,7 +72,12 @@ class Multistart(Result):
     def _verdict(self) -> str:
         counts = self.starts["outcome"].value_counts()
         if self.agree:
-            return f"All {len(self.starts)} starts agree with the fit."
+            many = len(self.starts) > 1
+            return (
+                f"All {len(self.starts)} starts agree with the fit."
+                if many
+                else "The start agrees with the fit."
+            )
         words = {
             "same": "agree with the fit",
             "lower": "found a LOWER minimum",
@@ -138,8 +143,8 @@ def multistart(
 ) -> Multistart:
     """Search the fit's own objective, with its own draws, from random starts.
 
-    They lie in turn around the costs that home shares imply, around the fit, and where one sector's costs or
-    both are on their bound.
+    They lie in turn around the costs that home shares imply, where one sector's costs or both are on their
+    bound, and around the fit.
 
     Args:
         fit: The estimate to check.

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -20,9 +21,9 @@ _LOW_COSTS = {
     "low manufacturing costs": slice(-1),
     "low costs in both": slice(None),
 }
-_KINDS = (next(iter(_LOW_COSTS)), HOME_SHARES, NEAR, *list(_LOW_COSTS)[1:])
+_KINDS = (HOME_SHARES, next(iter(_LOW_COSTS)), NEAR, *list(_LOW_COSTS)[1:])
 # The curvature at a far point preconditions badly, so a search renews it after this many evaluations.
-_RESTARTS = (4, 4, 6)
+_FIRST_RESTARTS, _LATER_RESTARTS = (4, 4, 6), 30
 
 
 def kind_of(number: int) -> str:
@@ -41,13 +42,15 @@ def search_from(fit: FittedModel, number: int, seed: int, spread: float) -> Outp
         with contextlib.suppress(ConvergenceError, InputError):  # fixed values may rule such costs out
             values = closed_form_start(_held_low(problem, number, rng), values).values
     evaluations, limit = 0, problem.settings.max_evaluations
-    for length in (*_RESTARTS, limit):
-        short = problem.with_settings(cluster=None, max_evaluations=min(length, limit))
+    lengths = itertools.chain(_FIRST_RESTARTS, itertools.repeat(_LATER_RESTARTS))
+    while True:
+        short = problem.with_settings(cluster=None, max_evaluations=min(next(lengths), limit - evaluations))
         if (end := try_fit(short, fit.sources, start=values, direct=True)) is None:
             return {}
         values, evaluations = end.solution.values, evaluations + end.search["evaluations"]
-        found = dataclasses.replace(end, search=end.search | {"evaluations": evaluations})
-    return pack(found)
+        # A far point's curvature may also make a search stop too soon, so a fresh one must agree at once.
+        if (end.converged and end.search["evaluations"] == 1) or evaluations >= limit:
+            return pack(dataclasses.replace(end, search=end.search | {"evaluations": evaluations}))
 
 
 def _held_low(problem: Problem, number: int, rng: np.random.Generator) -> Problem:

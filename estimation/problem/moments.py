@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 
 from estimation.problem.problem import Arrays
+from multistage.core.compilation import quick_jit
 from multistage.core.roots import Limits, find_root, jacobian
-from multistage.core.runtime import AnyArray, quick_jit, to_numpy
+from multistage.core.runtime import AnyArray, to_numpy
 from multistage.models.johnson_moxnes.markets import Guess, flows_by_use, trade
 from multistage.sourcing.conditions import Kernel
 
@@ -103,5 +104,5 @@ def _derivatives(values: Array, arrays: Arrays, kernel: Kernel, state: Array) ->
     return Derivatives(log_shares[:count] + jnp.tensordot(moves, log_shares[count:], 1), moves, inverse)
 
 
-derivatives = jax.jit(_derivatives)
+derivatives = quick_jit(_derivatives, most=0)
 derivatives_unoptimised = quick_jit(_derivatives, most=np.inf)

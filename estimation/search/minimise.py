@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from estimation.problem.moments import Prediction
+from estimation.problem.moments import Prediction, lagrangian
 from estimation.problem.problem import Problem
 from estimation.search.gradient import Gradient, evaluate
 from estimation.search.region import FeasibleRegion
@@ -53,6 +53,12 @@ def search(problem: Problem, start: LocalModel, progress: Progress | None = None
     if objective.best is None:
         raise ConvergenceError("The simulated model cannot be solved at the start. Try more draws.")
     return SearchResult(objective.best, objective.count, objective.best.remaining <= objective.tolerance)
+
+
+def compile_search(problem: Problem) -> None:
+    """Begin to compile what ``search`` will need."""
+    values, state = problem.guess
+    lagrangian.compile_ahead(values, state, state, problem.arrays, problem.kernel())
 
 
 def _descend(objective: "_Evaluator") -> None:

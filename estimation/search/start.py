@@ -13,6 +13,7 @@ from estimation.problem.moments import (
 )
 from estimation.problem.problem import Problem
 from estimation.search.region import FeasibleRegion
+from multistage.core.compilation import quick_jit
 from multistage.core.errors import ConvergenceError
 from multistage.core.runtime import require_memory, to_numpy
 from multistage.sourcing.conditions import Kernel
@@ -38,9 +39,16 @@ class LocalModel(NamedTuple):
 def _weighted_jacobian(problem: Problem, found: Derivatives, log_shares: np.ndarray) -> np.ndarray:
     """Derivatives of the weighted residuals [moment, free parameter]."""
     flat = np.asarray(found.log_shares).reshape(len(found.state), -1)
-    jacobian = flat[np.ix_(problem.specification.free, problem.used.ravel())]
+    free = problem.specification.free
+    jacobian = np.take(flat if free.all() else flat[free], np.flatnonzero(problem.used), axis=1)
     jacobian *= problem.arrays.objective.root_weights(log_shares)[problem.used]
     return jacobian.T
+
+
+def jacobian_program(problem: Problem, kernel: Kernel, once: bool) -> quick_jit[Derivatives]:
+    """The derivatives, optimised if that pays. ``once``: they will be taken at one point only."""
+    work = len(problem.specification.names) * kernel.cells(len(problem.countries))
+    return derivatives_unoptimised if work < (1e7 if once else 5e5) else derivatives
 
 
 def linearise(
@@ -53,10 +61,7 @@ def linearise(
     once: bool = False,
 ) -> tuple[LocalModel, np.ndarray]:
     """The local model at a solved point, and its weighted Jacobian. ``once``: no more will follow."""
-    small = len(values) * kernel.cells(len(problem.countries)) < (1e7 if once else 5e5)
-    found = to_numpy(
-        (derivatives_unoptimised if small else derivatives)(values, problem.arrays, kernel, state)
-    )  # type: ignore[arg-type]
+    found = to_numpy(jacobian_program(problem, kernel, once)(values, problem.arrays, kernel, state))
     jacobian = _weighted_jacobian(problem, found, log_shares)
     # A country's input price moves its log exports by up to κ, and its spending moves its imports far less.
     weights = problem.arrays.objective.root_weights(log_shares) ** 2
@@ -68,7 +73,7 @@ def linearise(
         state,
         np.asarray(found.state),
         np.asarray(found.inverse),
-        2 * jacobian.T @ jacobian,
+        2 * (jacobian.T @ jacobian),
         stiffness,
     )
     return start, jacobian
@@ -94,7 +99,8 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
     objective, fitted = solved(values, state, np.eye(len(state)))
     if not np.isfinite(objective):
         raise ConvergenceError("Prices could not be solved at the start. Check any fixed or starting values.")
-    damping = 1e-3
+    # In standard errors. With stages, the simulated optimum is further off than a tenth in each parameter.
+    near, damping = 0.1 * np.sqrt(free.sum() if problem.settings.stages > 1 else 1), 1e-3
     while True:
         start, jacobian = linearise(problem, kernel, values, fitted.state, fitted.log_shares)
         gradient = 2 * arrays.objective.residuals(fitted.log_shares)[problem.used] @ jacobian
@@ -104,7 +110,7 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
             curvature = start.curvature + np.diag(damping / units**2)
             region = FeasibleRegion(values[free], curvature, units, *constraints)
             z = region.project(-gradient @ region.basis)[0]
-            if z @ z <= 1e-2 * max(objective / problem.used.sum(), 1e-8):  # a tenth of a standard error
+            if z @ z <= near**2 * max(objective / problem.used.sum(), 1e-8):
                 return start
             trial = specification.complete(region.point(z))
             if np.abs((trial - values) / problem.units).max() <= _LONGEST_STEP:

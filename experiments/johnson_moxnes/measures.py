@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from multistage.core.runtime import quick_jit
+from multistage.core.compilation import quick_jit
 from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 

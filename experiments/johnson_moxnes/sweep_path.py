@@ -1,5 +1,6 @@
 """The three models along a path of trade costs."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,8 +17,10 @@ from experiments.johnson_moxnes.measures import (
     roundabout_elasticity,
 )
 from experiments.johnson_moxnes.source import with_costs
+from multistage.core.compilation import quick_jit
 from multistage.core.roots import Root
-from multistage.core.runtime import AnyArray, quick_jit, to_numpy
+from multistage.core.runtime import AnyArray, to_numpy
+from multistage.core.threads import side_by_side
 from multistage.models.changes import TOLERANCE
 from multistage.models.johnson_moxnes.clearing import (
     Environment,
@@ -71,14 +74,18 @@ def solve_path(
 ) -> SweepPoint:
     """Points [scale, ...]. Scales are visited outwards from one, each from its solved neighbours."""
     assert solved(base)
+    sides, models = (
+        (np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]),
+        _models(world, base),
+    )
+    visits = [_Trail(one, base.x, floor).visits(np.log(side)) for side in sides for one in models]
     points: dict[float, SweepPoint] = {}
-    for side in (np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]):
-        trails = [_Trail(one, base.x, floor) for one in _models(world, base)]
-        for scale in side:
-            progress(f"Scale {scale:g} ({len(points) + 1} of {len(np.unique(scales))})")
-            roots = [trail.go_to(np.log(scale)) for trail in trails]
-            economy = with_costs(world.economy, np.log(scale), floor)
-            points[scale] = to_numpy(_record(world, base, economy, roots[0], roots[-1]))
+    with side_by_side(visits) as trails:
+        for side, own in zip(sides, (trails[: len(models)], trails[len(models) :]), strict=True):
+            for scale in side:
+                progress(f"Scale {scale:g} ({len(points) + 1} of {len(np.unique(scales))})")
+                roots, economy = list(map(next, own)), with_costs(world.economy, np.log(scale), floor)
+                points[scale] = to_numpy(_record(world, base, economy, roots[0], roots[-1]))
     return jax.tree.map(lambda *leaves: np.stack(leaves), *(points[scale] for scale in scales))
 
 
@@ -96,7 +103,11 @@ class _Trail:
         self.states = {0.0: state}  # by log scale, in the order of their visit
         self.inverse, self.inverted_at, self.asked_at = np.empty(0), np.inf, np.inf
 
-    def go_to(self, log_scale: float) -> Root:
+    def visits(self, log_scales: np.ndarray) -> list[Callable[[], Root]]:
+        """The calls that solve these scales, to be made in order."""
+        return [functools.partial(self._go_to, log_scale) for log_scale in log_scales]
+
+    def _go_to(self, log_scale: float) -> Root:
         last, state = list(self.states.items())[-1]
         before, after = (with_costs(self.world.economy, change, self.floor) for change in (last, log_scale))
         world = self.world._replace(economy=after)

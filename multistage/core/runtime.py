@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
-import jaxlib
 import numpy as np
 
 from multistage.core.checks import is_traced
@@ -26,10 +25,6 @@ _SMALLER = (
     "Use fewer draws (--draws) or stages, merge some countries, or spread the draws over several devices "
     "(--device all)."
 )
-# XLA's older code generator compiles seven times as fast, unoptimised. JAX 0.10 is the last known to have it.
-QUICK_COMPILATION: dict[str, Any] = {"xla_backend_optimization_level": 0}
-if jaxlib.__version__.startswith("0.10."):
-    QUICK_COMPILATION |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 
 
 def float64(function: Callable[P, T]) -> Callable[P, T]:
@@ -51,23 +46,6 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
             if not isinstance(error, MemoryError) and not any(word in str(error) for word in words):
                 raise
             raise InputError(f"This job ran out of memory. {_SMALLER}") from None
-
-    return wrapped
-
-
-def quick_jit(function: Callable[..., T], most: float = 20_000) -> Callable[..., T]:
-    """``jax.jit`` that does not optimise while no argument has more than ``most`` numbers.
-
-    On so little work, optimising costs more than it saves: without it a function compiles seven times as
-    fast, and runs two or three times as slowly. A GPU, or a caller's own ``jit``, gets the usual code.
-    """
-    usual, quick = jax.jit(function), jax.jit(function, compiler_options=QUICK_COMPILATION)
-
-    @functools.wraps(function)
-    def wrapped(*args: Any, **kwargs: Any) -> T:
-        small = all(np.size(leaf) <= most for leaf in jax.tree.leaves((args, kwargs)))
-        plain = small and current_devices()[0].platform == "cpu" and not under_trace(args, kwargs)
-        return (quick if plain else usual)(*args, **kwargs)  # only the outermost jit takes options
 
     return wrapped
 

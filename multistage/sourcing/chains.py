@@ -2,12 +2,11 @@
 
 import functools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from multistage.core.runtime import quick_jit
+from multistage.core.compilation import quick_jit
 from multistage.sourcing.closed_form import purchases_by_stage
 from multistage.sourcing.conditions import Conditions, Kernel
 from multistage.sourcing.elementary import reciprocal
@@ -22,7 +21,7 @@ def first_links(kernel: Kernel, now: Conditions, shares: Array) -> Array:
     return _scaled(_links(kernel, now), now, shares)
 
 
-@jax.jit
+@functools.partial(quick_jit, most=0)
 def _links(kernel: Kernel, now: Conditions) -> list[Array]:
     return kernel.links(now)
 

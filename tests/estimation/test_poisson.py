@@ -111,7 +111,7 @@ def test_two_stages_recover_counted_flows(known_world):
 
 def test_compare_multistart_and_recover():
     fit = one_stage_fit(objective="poisson")
-    assert estimation.multistart(fit, 3).agree
+    assert "All 3 starts agree" in repr(estimation.multistart(fit, 3))
     rows = experiments.recover(fit, 1, noise=0).replications
     assert_allclose(rows["estimate"], rows["truth"], atol=1e-4)
     assert experiments.recover(one_stage_fit(), 1, noise=0, objective="poisson").summary["rmse"].max() < 1e-4

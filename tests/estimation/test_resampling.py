@@ -99,14 +99,18 @@ def test_failures_are_not_dropped_in_silence(small_fit):
         estimation.bootstrap("runs/001")
 
 
-def test_starts_agree_on_a_well_behaved_problem():
+def test_every_start_converges_and_those_in_the_fits_basin_agree():
     fit = one_stage_fit()
-    result = estimation.multistart(fit, 3)
-    assert result.agree
+    result = estimation.multistart(fit, 5)
     assert result.best is fit
-    assert_allclose(result.starts["objective"], fit.objective, rtol=1e-8)
-    assert (result.starts["evaluations"] > 8).all()
-    assert "All 3 starts agree" in repr(result)
+    # The fourth begins with all costs of manufactures on their bound, far from any minimum.
+    assert list(result.starts["outcome"][:4]) == ["same", "higher", "same", "same"]
+    same = result.starts.query("outcome == 'same'")
+    assert_allclose(same["objective"], fit.objective, rtol=1e-8)
+    assert (same["evaluations"][1:] > 8).all()
+    assert list(result.minima["plausible"]) == [True] + [False] * (len(result.minima) - 1)
+    assert not result.agree and "not converge" not in repr(result)
+    assert "The start agrees" in repr(estimation.multistart(fit, 1))
 
 
 def test_a_lower_minimum_is_reported_and_saved(tmp_path):

@@ -5,6 +5,7 @@ spending on that input and tariff revenue, both as the inverse hyperbolic sine o
 That behaves like a log far from the solution, and also serves where they are zero.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -13,8 +14,9 @@ import numpy as np
 from jax import Array, lax
 
 from multistage.core.checks import is_traced
+from multistage.core.compilation import quick_jit
 from multistage.core.roots import Inverse, Limits, Root, find_root, jacobian, solve_by_continuation
-from multistage.core.runtime import AnyArray, quick_jit, to_numpy, under_trace
+from multistage.core.runtime import AnyArray, to_numpy, under_trace
 from multistage.models.changes import imbalance
 from multistage.models.johnson_moxnes.markets import Guess, Markets, Primitives, trade
 from multistage.sourcing.chains import first_links
@@ -62,7 +64,7 @@ class MarketSolution(NamedTuple):
         return to_numpy(first_links(self.world.kernel, markets.conditions, markets.shares[:-1]))
 
 
-@jax.jit
+@functools.partial(quick_jit, most=0)
 def _residual(state: Array, world: Environment) -> tuple[Array, Cleared]:
     economy = world.economy
     log_wage, log_input_price, inputs, revenue = jnp.split(state, 4)

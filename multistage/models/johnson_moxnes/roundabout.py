@@ -7,8 +7,9 @@ shares and a constant trade elasticity.
 import jax.numpy as jnp
 from jax import Array
 
+from multistage.core.compilation import quick_jit
 from multistage.core.roots import Root
-from multistage.core.runtime import quick_jit, to_numpy
+from multistage.core.runtime import to_numpy
 from multistage.models.johnson_moxnes.clearing import Cleared
 from multistage.models.johnson_moxnes.markets import Primitives
 from multistage.models.observed.baseline import Baseline, one_stage

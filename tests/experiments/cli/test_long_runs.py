@@ -56,7 +56,7 @@ def test_the_same_command_resumes_after_ctrl_c(cli, run, monkeypatch, command, h
     assert "The same command resumes" in err
     assert not Path(result).exists()
     assert cli(*command)[::2] == (0, "")
-    assert written == ["0", "1", "2"]
+    assert [job.split()[0] for job in written] == ["0", "1", "2"]
     assert not list(Path(home).glob("unfinished-*"))
     assert cli(*command, "--out", "straight")[0] == 0
     assert Path(result).read_bytes() == Path("straight", Path(result).name).read_bytes()
