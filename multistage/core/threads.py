@@ -15,6 +15,7 @@ from multistage.core.runtime import current_devices
 
 T = TypeVar("T")
 
+_MOST_THREADS = 4  # XLA spreads each program over several cores itself
 _LIMITING = threading.Lock()
 
 
@@ -24,8 +25,11 @@ def can_share() -> bool:
     Several devices must run their programs in one order, and a GPU has no memory to spare for two.
     """
     devices = current_devices()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return len(devices) == 1 and devices[0].platform == "cpu" and cores > 1
+    return len(devices) == 1 and devices[0].platform == "cpu" and _cores() > 1
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def submit(pool: ThreadPoolExecutor, function: Callable[[], T]) -> Future[T]:
@@ -45,7 +49,7 @@ def side_by_side(queues: Sequence[Sequence[Callable[[], T]]]) -> Iterator[list[I
 
     An error or an interrupt in the block drops the calls that have not begun.
     """
-    if not can_share():
+    if len(queues) < 2 or not can_share():
         yield [(call() for call in queue) for queue in queues]
         return
     pools = [ThreadPoolExecutor(1) for _ in queues]
@@ -57,6 +61,14 @@ def side_by_side(queues: Sequence[Sequence[Callable[[], T]]]) -> Iterator[list[I
             for wait in (False, True):
                 for pool in pools:
                     pool.shutdown(wait, cancel_futures=True)
+
+
+@contextlib.contextmanager
+def in_order(calls: Sequence[Callable[[], T]]) -> Iterator[Iterator[T]]:
+    """The results of independent ``calls``, which are shared out among the cores if they can be."""
+    count = min(len(calls), _cores(), _MOST_THREADS)
+    with side_by_side([calls[first::count] for first in range(count)]) as queues:
+        yield (next(queues[number % count]) for number in range(len(calls)))
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """The industries with two stages: inverting them, and their elasticities and chains in any equilibrium."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress
 from multistage.core.roots import Root
+from multistage.core.threads import in_order
 from multistage.models.observed import markets, stages
 from multistage.models.observed.baseline import Baseline
 from multistage.models.observed.equilibrium import Multistage, conditions
@@ -42,18 +44,23 @@ def invert(
         stages.Buyers(*(x[industries] for x in whole)),
         markets.observed_log_shares(baseline)[industries],
     )
-    found = []
-    for place, name in enumerate(np.array(names)[industries]):
-        progress(f"Inverting {name} ({place + 1} of {len(industries)})")
+
+    def one(place: int) -> stages.Stages:
         root = stages.invert(draws, observed[[place]], stages.Buyers(*(x[[place]] for x in buyers)))
         if not root.error <= stages.INVERSION.tolerance:
             gaps = np.abs(np.exp(root.value.closed + root.value.log_factor) - np.exp(observed[place]))
             raise ConvergenceError(
-                f"The flows of {name} could not be matched with two stages, above all the purchases of "
-                f"{countries[int(np.argmax(gaps.sum(axis=(0, 1, 2))))]}. Lower --sequential, use more "
-                "--draws, or merge that industry into another."
+                f"The flows of {names[industries[place]]} could not be matched with two stages, above all "
+                f"the purchases of {countries[int(np.argmax(gaps.sum(axis=(0, 1, 2))))]}. Lower "
+                "--sequential, use more --draws, or merge that industry into another."
             )
-        found.append(root.value)
+        return root.value
+
+    found = []
+    with in_order([functools.partial(one, place) for place in range(len(industries))]) as done:
+        for place, industry in enumerate(industries, 1):
+            progress(f"Inverting {names[industry]} ({place} of {len(industries)})")
+            found.append(next(done))
     inverted = stages.Stages(*map(np.concatenate, zip(*found, strict=True)))
     return Multistage(industries, observed, inverted, draws), stages.bilateral_elasticities(
         draws, inverted, buyers

@@ -4,6 +4,7 @@ Arrays are [industry, flow, source, destination], and shares are in logs. A shar
 Only the kernel is compiled, once for all uses; the rest runs in NumPy, unless it is traced.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from jax import Array, lax
 
 from multistage.core.roots import Limits, Root, find_root
 from multistage.core.runtime import AnyArray, largest, namespace, to_numpy
+from multistage.core.threads import in_order
 from multistage.sourcing import logit
 from multistage.sourcing.chains import fit_margins
 
@@ -90,9 +92,12 @@ def _for_kernel(order: AnyArray, closed: AnyArray, buyers: Buyers) -> logit.Clos
 def _by_industry(function: AnyArray, kernel: logit.LogitKernel, *given: AnyArray) -> AnyArray:
     if namespace(given) is not np:
         return lax.map(lambda one: function(kernel, *one), given)
-    count = len(jax.tree.leaves(given)[0])
-    found = [function(kernel, *jax.tree.map(lambda leaf, n=n: leaf[n], given)) for n in range(count)]
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *to_numpy(found))
+
+    def one(place: int) -> AnyArray:
+        return to_numpy(function(kernel, *jax.tree.map(lambda leaf: leaf[place], given)))
+
+    with in_order([functools.partial(one, n) for n in range(len(jax.tree.leaves(given)[0]))]) as found:
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *found)
 
 
 _correct = jax.jit(logit.correct)

@@ -42,15 +42,17 @@ def test_an_interrupt_drops_the_calls_that_have_not_begun():
         threading.Event().wait(0.05)
 
     running = threading.active_count()
-    with pytest.raises(KeyboardInterrupt), threads.side_by_side([[call] * 1000]):
+    with pytest.raises(KeyboardInterrupt), threads.side_by_side([[call] * 500] * 2):
         begun.wait()
         raise KeyboardInterrupt
     assert len(calls) < 1000 and threading.active_count() <= running
 
 
-def test_an_error_in_a_queue_reaches_the_caller():
-    with pytest.raises(ZeroDivisionError), threads.side_by_side([[lambda: 1 / 0]]) as (results,):
-        next(results)
+def test_results_and_errors_reach_the_caller_in_order():
+    with threads.in_order([functools.partial(divmod, 7, n) for n in (1, 2, 3, 4, 5, 0)]) as results:
+        assert [next(results) for _ in range(5)] == [(7, 0), (3, 1), (2, 1), (1, 3), (1, 2)]
+        with pytest.raises(ZeroDivisionError):
+            next(results)
 
 
 def test_a_sweep_is_the_same_on_one_thread(monkeypatch):
