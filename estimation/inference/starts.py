@@ -2,13 +2,13 @@
 
 import contextlib
 import dataclasses
-import itertools
 
 import numpy as np
 
 from estimation.fitting import pack, try_fit
 from estimation.jobs import Outputs
 from estimation.problem.problem import Problem
+from estimation.results.fit import Fit
 from estimation.results.model import FittedModel
 from estimation.search.start import closed_form_start
 from multistage.core.errors import ConvergenceError, InputError
@@ -23,7 +23,7 @@ _LOW_COSTS = {
 }
 _KINDS = (HOME_SHARES, next(iter(_LOW_COSTS)), NEAR, *list(_LOW_COSTS)[1:])
 # The curvature at a far point preconditions badly, so a search renews it after this many evaluations.
-_FIRST_RESTARTS, _LATER_RESTARTS = (4, 4, 6), 30
+_RESTARTS = (4, 4, 6)
 
 
 def kind_of(number: int) -> str:
@@ -36,21 +36,20 @@ def search_from(fit: FittedModel, number: int, seed: int, spread: float) -> Outp
     """The packed end of the search from start ``number``; empty if the model could not be solved."""
     problem, kind, rng = fit.problem, kind_of(number), np.random.default_rng([seed, number])
     centre = fit.solution.values if kind == NEAR else problem.guess[0]
+    spread *= number > 0 or not Fit(fit).warnings  # an implausible fit gets today's default start too
     values = centre + spread * problem.units * rng.normal(size=len(centre))
     if kind != NEAR:
         # Technology must first adjust to low costs, or the search would simply raise them again.
         with contextlib.suppress(ConvergenceError, InputError):  # fixed values may rule such costs out
             values = closed_form_start(_held_low(problem, number, rng), values).values
     evaluations, limit = 0, problem.settings.max_evaluations
-    lengths = itertools.chain(_FIRST_RESTARTS, itertools.repeat(_LATER_RESTARTS))
-    while True:
-        short = problem.with_settings(cluster=None, max_evaluations=min(next(lengths), limit - evaluations))
+    for length in (*_RESTARTS, limit):
+        short = problem.with_settings(cluster=None, max_evaluations=min(length, limit))
         if (end := try_fit(short, fit.sources, start=values, direct=True)) is None:
             return {}
         values, evaluations = end.solution.values, evaluations + end.search["evaluations"]
-        # A far point's curvature may also make a search stop too soon, so a fresh one must agree at once.
-        if (end.converged and end.search["evaluations"] == 1) or evaluations >= limit:
-            return pack(dataclasses.replace(end, search=end.search | {"evaluations": evaluations}))
+        found = dataclasses.replace(end, search=end.search | {"evaluations": evaluations})
+    return pack(found)
 
 
 def _held_low(problem: Problem, number: int, rng: np.random.Generator) -> Problem:

@@ -10,7 +10,7 @@ from estimation.problem.moments import Prediction, lagrangian
 from estimation.problem.problem import Problem
 from estimation.search.gradient import Gradient, evaluate
 from estimation.search.region import FeasibleRegion
-from estimation.search.start import LocalModel
+from estimation.search.start import LocalModel, model_at
 from multistage.core.errors import ConvergenceError
 from multistage.core.results import Progress
 
@@ -18,6 +18,7 @@ from multistage.core.results import Progress
 # a hard minimum of prices, so its gradient jumps, and cannot be brought as close to zero.
 TOLERANCES = {"logit": 1e-3, "paper": 0.2}
 _DOUBT = 0.2  # of the next step: how wrong the gradient may be on the way there
+_RENEWAL = 40  # evaluations; most searches take half as many
 
 
 class Evaluation(NamedTuple):
@@ -42,8 +43,22 @@ class SearchResult(NamedTuple):
 
 
 def search(problem: Problem, start: LocalModel, progress: Progress | None = None) -> SearchResult:
-    """Minimise the simulated objective from ``start``, preconditioned by its curvature."""
-    objective = _Evaluator(problem, start, progress)
+    """Minimise the simulated objective from ``start``, preconditioned by its curvature.
+
+    A long search has left that curvature behind, so it gets the closed form's anew from time to time.
+    """
+    limit, done = problem.settings.max_evaluations, 0
+    while True:
+        found = _search(problem, start, progress, range(done, min(done + _RENEWAL, limit)))
+        if found.converged or found.evaluations < done + _RENEWAL or found.evaluations >= limit:
+            return found
+        if (renewed := model_at(problem, found.point.values, found.point.fitted.state)) is None:
+            renewed = start._replace(values=found.point.values, state=found.point.fitted.state)
+        start, done = renewed, found.evaluations
+
+
+def _search(problem: Problem, start: LocalModel, progress: Progress | None, counts: range) -> SearchResult:
+    objective = _Evaluator(problem, start, progress, counts)
     with contextlib.suppress(_Stop):
         objective(np.zeros(len(objective.region.origin)))
         _descend(objective)
@@ -75,7 +90,7 @@ class _Stop(Exception):
 class _Evaluator:
     """The objective in the region's coordinates. It keeps the best point, and decides when to stop."""
 
-    def __init__(self, problem: Problem, start: LocalModel, progress: Progress | None) -> None:
+    def __init__(self, problem: Problem, start: LocalModel, progress: Progress | None, counts: range) -> None:
         specification = problem.specification
         self.problem, self.start, self.progress = problem, start, progress
         self.kernel = problem.kernel()
@@ -87,7 +102,7 @@ class _Evaluator:
         )
         self.tolerance = TOLERANCES[problem.simulator.name]
         self.best: Evaluation | None = None
-        self.count, self.rough = 0, True
+        self.count, self.limit, self.rough = counts.start, counts.stop, True
 
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         specification, best = self.problem.specification, self.best
@@ -106,11 +121,7 @@ class _Evaluator:
                 f"Evaluation {self.count}: objective {best.objective / self.problem.scale:,.6g}, "
                 f"{best.remaining:.1g} standard errors to go"
             )
-        if (
-            best is None
-            or best.remaining <= self.tolerance
-            or self.count >= self.problem.settings.max_evaluations
-        ):
+        if best is None or best.remaining <= self.tolerance or self.count >= self.limit:
             raise _Stop
         return min(objective, 1e3 * (1 + best.objective)), slope
 

@@ -79,6 +79,15 @@ def linearise(
     return start, jacobian
 
 
+def model_at(problem: Problem, values: np.ndarray, state: np.ndarray) -> LocalModel | None:
+    """The closed form's local model at ``values``, if its prices can be solved from ``state``."""
+    kernel = problem.kernel().closed_form()
+    fitted = solve(values, problem.arrays, kernel, state, np.eye(len(state)))
+    if not fitted.error <= LIMITS.tolerance:
+        return None
+    return linearise(problem, kernel, values, fitted.state, np.asarray(fitted.log_shares))[0]
+
+
 def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps: int = _STEPS) -> LocalModel:
     """Minimise the closed form's objective, from ``values`` or from a gravity guess."""
     arrays, specification, kernel = problem.arrays, problem.specification, problem.kernel().closed_form()

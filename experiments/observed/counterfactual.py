@@ -54,6 +54,11 @@ def solve_scenario(model: Calibration, scenario: Scenario, device: str) -> Table
         notes.append(
             "The terms and volume of trade leave out the direct effect of iceberg costs and technology."
         )
+    if not np.any(staged.baseline.taxes) and np.any(shocks.taxes):
+        notes.append(
+            "The volume of trade is zero because it values changes at the tariffs in force, and there are "
+            "none. Real spending does hold the loss from the trade that a new tax deters."
+        )
     if plain is not staged and any(c.stages or c.file_columns & {"stage", "flow"} for c in scenario.changes):
         notes.append(
             "The one-stage model cannot single out a stage, so it spreads that change over all inputs or "

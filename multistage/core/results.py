@@ -75,7 +75,15 @@ _FORMAT: dict[str, Any] = {"index": False, "float_format": _number, "na_rep": "-
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(drop=not any(table.index.names))
+    table = table.reset_index(drop=not any(table.index.names))
+    return table.apply(_amounts) if len(table) else table
+
+
+def _amounts(column: pd.Series) -> pd.Series:
+    """A column of large sums of money needs separators, and no decimals."""
+    if column.dtype != float or not 1e5 <= column.abs().max() < 1e15:
+        return column
+    return column.map(lambda x: "-" if pd.isna(x) else f"{x:,.0f}" if abs(x) >= 100 else _number(x))
 
 
 class _NoTexts:

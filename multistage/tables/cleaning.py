@@ -29,6 +29,7 @@ def clean_table(table: WorldTable) -> tuple[WorldTable, list[str]]:
         final += (inputs * idle).sum(axis=3)
         inputs[:, :, idle] = 0
     if losing := int((inputs.sum(axis=(0, 1)) > output * (1 + 1e-12)).sum()):
-        notes.append(f"{losing} industries have negative value added, and keep it.")
+        who = "1 industry has" if losing == 1 else f"{losing} industries have"
+        notes.append(f"{who} negative value added, which is kept.")
     clean = dataclasses.replace(table, intermediate=inputs, final=final, uses=("FINAL",))
     return clean._with(manufacturing=table.manufacturing), notes  # unknown stays unknown

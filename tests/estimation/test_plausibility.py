@@ -145,6 +145,7 @@ def test_a_country_without_exports():
         fit.shares.query("exporter == 'MEX' != importer and flow != 'non_manufacturing'")["model"].max()
         < 1e-3
     )
+    assert fit.diagnostics["evaluations"] < 120  # with the first curvature alone it takes 300
     assert "--importer-effects-non" in fit.warnings[-1]  # one cost for all cannot close one country
 
 

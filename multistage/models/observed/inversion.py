@@ -49,17 +49,17 @@ def invert(
         root = stages.invert(draws, observed[[place]], stages.Buyers(*(x[[place]] for x in buyers)))
         if not root.error <= stages.INVERSION.tolerance:
             gaps = np.abs(np.exp(root.value.closed + root.value.log_factor) - np.exp(observed[place]))
+            name, buyer = names[int(industries[place])], countries[int(np.argmax(gaps.sum(axis=(0, 1, 2))))]
             raise ConvergenceError(
-                f"The flows of {names[industries[place]]} could not be matched with two stages, above all "
-                f"the purchases of {countries[int(np.argmax(gaps.sum(axis=(0, 1, 2))))]}. Lower "
-                "--sequential, use more --draws, or merge that industry into another."
+                f"The flows of {name} could not be matched with two stages, above all the purchases of "
+                f"{buyer}. Lower --sequential, use more --draws, or merge that industry into another."
             )
         return root.value
 
     found = []
     with in_order([functools.partial(one, place) for place in range(len(industries))]) as done:
-        for place, industry in enumerate(industries, 1):
-            progress(f"Inverting {names[industry]} ({place} of {len(industries)})")
+        for place, name in enumerate(np.array(names)[industries], 1):
+            progress(f"Inverting {name} ({place} of {len(industries)})")
             found.append(next(done))
     inverted = stages.Stages(*map(np.concatenate, zip(*found, strict=True)))
     return Multistage(industries, observed, inverted, draws), stages.bilateral_elasticities(

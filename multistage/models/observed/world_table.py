@@ -21,9 +21,12 @@ def as_table(
     buys from whom. That keeps the table's pattern as far as the two allow, so no shock returns the table.
     """
     wedge, intermediate = taxes.wedge[:, 1], np.empty_like(inputs)
+    # The solver's own `bundle` is exact only beside a country's income, and an industry may be far smaller.
+    sales = found.flows.sum(axis=3)
+    bundle = sales[:, 0] + (1 - baseline.stage_share) * sales[:, 1:].sum(axis=1)
     for supplier, pattern in enumerate(inputs):
         by_source = found.flows[supplier, 1] * wedge[supplier]
-        by_user = baseline.input_shares[supplier] * found.bundle
+        by_user = baseline.input_shares[supplier] * bundle
         paid = _with_margins(pattern * baseline.taxes.wedge[supplier, 1, :, :, None], by_source, by_user.T)
         intermediate[supplier] = paid / wedge[supplier, :, :, None]
         intermediate[supplier, :, :, supplier] += found.flows[supplier, 0]
@@ -50,4 +53,7 @@ def _with_margins(cells: np.ndarray, by_source: np.ndarray, by_user: np.ndarray)
         cells *= ratio(by_user, cells.sum(axis=0))[None]
     cells *= np.minimum(ratio(by_source, cells.sum(axis=2)), 1)[:, :, None]
     unsold, unmet = np.maximum(by_source - cells.sum(axis=2), 0), np.maximum(by_user - cells.sum(axis=0), 0)
-    return cells + unsold[:, :, None] * ratio(unmet, unmet.sum(axis=1, keepdims=True))[None]
+    # The two totals differ by rounding, which must not land on a user that has all but shut down.
+    return cells + unsold[:, :, None] * ratio(
+        unmet, np.maximum(unsold.sum(axis=0), unmet.sum(axis=1))[:, None]
+    )

@@ -55,6 +55,15 @@ def test_a_table_without_a_leontief_inverse_keeps_its_other_results(tmp_path):
     assert loaded.participation.isna().all(axis=None) and len(loaded.warnings) == 1
 
 
+def test_an_industry_that_all_but_shuts_down_buys_no_more_than_it_spends():
+    ruin = {"technology": {"country": "DEU", "industry": "s0", "scale": "-80%"}}
+    result = multistage.counterfactual(table_of(0, messy=False), ruin, elasticities=40, sequential=0)
+    before, after = result.before, result.after
+    assert after.output[2, 0] < 1e-20 * before.output[2, 0]
+    # Cobb-Douglas costs keep value added's share of output.
+    assert_allclose(after.value_added / after.output, before.value_added / before.output, rtol=1e-6)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_sweep_explains_empty_columns():
     def no_manufactures(intermediate, final):
@@ -80,6 +89,7 @@ def test_notes_name_what_weakens_an_answer():
     )
     assert "cannot single out a stage" in notes(plain, SCENARIO)
     assert "fewer than 768 draws" in notes(plain, {}, draws=96)
+    assert "volume of trade is zero" in notes(plain, WAR)
     assert notes(plain, WAR, tariffs=0.01, elasticities=4) == ""
 
 

@@ -202,7 +202,7 @@ def test_a_fitted_run_says_so_and_shows_the_observed_flows(example_fit):
     observed = table.intermediate[i, g, j].sum() + table.final[i, g, j].sum()
     row = found.sector_flows.set_index(["sector", "exporter", "importer"]).loc["manufacturing", "CHN", "USA"]
     assert row["observed"] == pytest.approx(observed)
-    assert f"{observed:.3f}" in repr(found) and "baseline is fitted" in repr(found)
+    assert f"{observed:,.0f}" in repr(found) and "baseline is fitted" in repr(found)
     with pytest.raises(InputError, match="takes no elasticities"):
         multistage.counterfactual(example_fit, {}, elasticities=5)
 

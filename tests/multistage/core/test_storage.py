@@ -32,3 +32,9 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="Cannot write"):
         save_files(tmp_path / "run", {"a.txt": "fine", "a.txt/no/folder.txt": "fails"})
     assert not list(tmp_path.iterdir())
+
+
+def test_a_summary_gives_large_sums_separators_and_keeps_the_digits_of_small_ones():
+    frame = pd.DataFrame({"value": [346491.131, 2.5, float("nan")], "objective": [6028.5149, 1.0, 2.0]})
+    rows = [line.split() for line in Summary("Title", {}, {"Caption": frame}).text().splitlines()[-3:]]
+    assert rows == [["346,491", "6028.515"], ["2.500", "1.000"], ["-", "2.000"]]
