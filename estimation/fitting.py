@@ -1,5 +1,6 @@
 """From a problem to its fitted model, which travels to and from workers and checkpoints as plain arrays."""
 
+import contextlib
 import dataclasses
 import json
 from collections.abc import Mapping
@@ -13,9 +14,10 @@ from estimation.jobs import Outputs
 from estimation.problem.problem import Problem
 from estimation.problem.weights import efficient_weights
 from estimation.results.fit import Fit, fitted_model
+from estimation.results.levels import fit_warnings, home_share_ratios
 from estimation.results.model import FittedModel, Solution, Sources
-from estimation.search.minimise import TOLERANCES, compile_search, search
-from estimation.search.start import closed_form_start
+from estimation.search.minimise import TOLERANCES, SearchResult, compile_search, search
+from estimation.search.start import LocalModel, closed_form_start, fitting_levels
 from multistage.core.errors import ConvergenceError, InputError
 from multistage.core.results import Progress, versions
 from multistage.core.runtime import find_device, float64
@@ -53,27 +55,61 @@ def fit_problem(
     begin = closed_form_start(problem, start, steps=0) if direct else closed_form_start(problem, start)
     if problem.settings.cluster:
         compile_jacobian(problem)
-    point, evaluations, converged = search(problem, begin, progress)
-    # An upstream technology that has run towards zero lies where the objective is flat, so the search stops
-    # there even if it overshot a minimum. It gets a second approach, from above.
-    guess, upstream = problem.guess[0], problem.specification.layout.technology[:-2]
-    sunk = np.isin(np.arange(len(guess)), upstream) & (point.values < guess - _FLAT)
-    if converged and not direct and (sunk & problem.specification.free).any():
-        begin = closed_form_start(problem, np.where(sunk, guess - 2, point.values), steps=0)
-        again = search(problem, begin, progress)
-        evaluations += again.evaluations
-        if again.converged and again.point.objective < point.objective:
-            point = again.point
-    if problem.settings.weights == "two-step" and start is None and converged:
-        log_shares = np.asarray(point.fitted.log_shares)
+    found = search(problem, begin, progress) if direct else _plausible(problem, sources, begin, progress)
+    if problem.settings.weights == "two-step" and start is None and found.converged:
+        log_shares, spent = np.asarray(found.point.fitted.log_shares), found.evaluations
         weights = efficient_weights(
             log_shares - problem.arrays.objective.log_shares, log_shares, problem.used
         )
         problem = dataclasses.replace(problem, weights=weights)
-        point, more, converged = search(problem, closed_form_start(problem, point.values), progress)
-        evaluations += more
+        found = _plausible(problem, sources, closed_form_start(problem, found.point.values), progress)
+        found = found._replace(evaluations=spent + found.evaluations)
+    model, cluster = _model(problem, sources, found), problem.settings.cluster
+    if found.converged and cluster:
+        return dataclasses.replace(model, uncertainty=measure_uncertainty(problem, found.point, cluster))
+    return model
 
-    free, cluster = problem.specification.free, problem.settings.cluster
+
+def _plausible(
+    problem: Problem, sources: Sources, begin: LocalModel, progress: Progress | None
+) -> SearchResult:
+    """The minimum from ``begin`` or, if that is implausible and another is not, the other."""
+    first = _minimum(problem, begin, progress)
+    model = _model(problem, sources, first)
+    slid = (home_share_ratios(model) < 0.5).any() and fit_warnings(model)
+    if problem.poisson or not first.converged or not slid:
+        return first
+    # The closed form can slide to where nobody buys at home, although the simulated model has a minimum on
+    # the way.
+    with contextlib.suppress(ConvergenceError):
+        second = _minimum(problem, closed_form_start(problem, fitting_levels(problem), steps=0), progress)
+        evaluations = first.evaluations + second.evaluations
+        if second.converged and not fit_warnings(_model(problem, sources, second)):
+            return second._replace(evaluations=evaluations, implausible=first.point.objective)
+        return first._replace(evaluations=evaluations)
+    return first
+
+
+def _minimum(problem: Problem, begin: LocalModel, progress: Progress | None) -> SearchResult:
+    """An upstream technology that has run towards zero lies where the objective is flat, so the search stops
+    there even if it overshot a minimum. It gets a second approach, from above."""
+    found = search(problem, begin, progress)
+    guess, upstream, values = (
+        problem.guess[0],
+        problem.specification.layout.technology[:-2],
+        found.point.values,
+    )
+    sunk = np.isin(np.arange(len(guess)), upstream) & (values < guess - _FLAT)
+    if not found.converged or not (sunk & problem.specification.free).any():
+        return found
+    again = search(problem, closed_form_start(problem, np.where(sunk, guess - 2, values), steps=0), progress)
+    lower = again.converged and again.point.objective < found.point.objective
+    return (again if lower else found)._replace(evaluations=found.evaluations + again.evaluations)
+
+
+def _model(problem: Problem, sources: Sources, found: SearchResult) -> FittedModel:
+    """Where a search ended, without standard errors."""
+    free, point = problem.specification.free, found.point
     active, values = binding(problem, point.values), point.values.copy()
     at_bound = np.zeros(len(values), bool)
     # A binding cost involves its importer's level and any covariates; the level is the one held by it.
@@ -90,14 +126,15 @@ def fit_problem(
     gradient = point.gradient[free]
     gradient = gradient - active.T @ np.linalg.lstsq(active.T, gradient, rcond=None)[0]
     diagnostics = {
-        "converged": bool(converged),
+        "converged": bool(found.converged),
         "objective": point.objective / problem.scale,
-        "evaluations": evaluations,
+        "evaluations": found.evaluations,
         "gradient_norm": float(np.linalg.norm(gradient)),
         "distance_to_minimum": point.remaining,
     }
-    uncertainty = measure_uncertainty(problem, point, cluster) if converged and cluster else None
-    return FittedModel(problem, solution, uncertainty, diagnostics, sources)
+    if found.implausible is not None:
+        diagnostics["implausible_objective"] = found.implausible
+    return FittedModel(problem, solution, None, diagnostics, sources)
 
 
 def converged_fit(model: FittedModel) -> Fit:

@@ -8,9 +8,8 @@ import numpy as np
 from estimation.fitting import pack, try_fit
 from estimation.jobs import Outputs
 from estimation.problem.problem import Problem
-from estimation.results.fit import Fit
 from estimation.results.model import FittedModel
-from estimation.search.start import closed_form_start
+from estimation.search.start import closed_form_start, fitting_levels
 from multistage.core.errors import ConvergenceError, InputError
 from multistage.core.runtime import float64
 
@@ -36,11 +35,12 @@ def search_from(fit: FittedModel, number: int, seed: int, spread: float) -> Outp
     """The packed end of the search from start ``number``; empty if the model could not be solved."""
     problem, kind, rng = fit.problem, kind_of(number), np.random.default_rng([seed, number])
     centre = fit.solution.values if kind == NEAR else problem.guess[0]
-    spread *= number > 0 or not Fit(fit).warnings  # an implausible fit gets today's default start too
     values = centre + spread * problem.units * rng.normal(size=len(centre))
-    if kind != NEAR:
-        # Technology must first adjust to low costs, or the search would simply raise them again.
-        with contextlib.suppress(ConvergenceError, InputError):  # fixed values may rule such costs out
+    with contextlib.suppress(ConvergenceError, InputError):  # fixed values may rule such costs out
+        if kind == HOME_SHARES:
+            values = fitting_levels(problem, values)
+        elif kind != NEAR:
+            # Technology must first adjust to low costs, or the search would simply raise them again.
             values = closed_form_start(_held_low(problem, number, rng), values).values
     evaluations, limit = 0, problem.settings.max_evaluations
     for length in (*_RESTARTS, limit):
@@ -55,7 +55,7 @@ def search_from(fit: FittedModel, number: int, seed: int, spread: float) -> Outp
 def _held_low(problem: Problem, number: int, rng: np.random.Generator) -> Problem:
     """``problem`` with cost levels held at zero: all of the kind at first, and later a random half."""
     specification = problem.specification
-    levels = np.unique(specification.layout.level[_LOW_COSTS.get(kind_of(number), slice(0))])
+    levels = np.unique(specification.layout.level[_LOW_COSTS[kind_of(number)]])
     levels = rng.permutation(levels[specification.free[levels]])
     chosen = levels if number < len(_KINDS) else levels[: (len(levels) + 1) // 2]
     return problem.with_settings(

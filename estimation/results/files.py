@@ -85,7 +85,7 @@ def from_files(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedM
         problem,
         group("solution", Solution),
         group("uncertainty", Uncertainty) if "uncertainty_flat" in arrays else None,
-        {name: record[name] for name in _SEARCH},
+        {name: record[name] for name in (*_SEARCH, *{"implausible_objective"} & set(record))},
         Sources(**{field.name: record[_key(field.name)] for field in dataclasses.fields(Sources)}),
     )
 

@@ -87,6 +87,11 @@ def fit_notes(fit: FittedModel) -> list[str]:
             "One level of non-manufacturing costs must fit every home share, which can bias their distance "
             "elasticity towards zero. --importer-effects-non gives each importer its own."
         )
+    if "implausible_objective" in fit.search:
+        notes.append(
+            f"The objective has another minimum, of {fit.search['implausible_objective']:,.2f}, which is "
+            "implausible and was passed over. `multistage multistart` lists the minima."
+        )
     names = np.array(problem.specification.labels)
     technology = parameters["parameter"].str.startswith("log_technology")
     for chosen, words in (

@@ -40,6 +40,7 @@ class SearchResult(NamedTuple):
     point: Evaluation
     evaluations: int
     converged: bool
+    implausible: float | None = None  # the objective at an implausible minimum that was passed over
 
 
 def search(problem: Problem, start: LocalModel, progress: Progress | None = None) -> SearchResult:

@@ -1,5 +1,6 @@
 """The start of the search: the optimum of the closed form, by Gauss-Newton from a gravity guess."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,8 +109,9 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
     objective, fitted = solved(values, state, np.eye(len(state)))
     if not np.isfinite(objective):
         raise ConvergenceError("Prices could not be solved at the start. Check any fixed or starting values.")
-    # In standard errors. With stages, the simulated optimum is further off than a tenth in each parameter.
-    near, damping = 0.1 * np.sqrt(free.sum() if problem.settings.stages > 1 else 1), 1e-3
+    # In standard errors. With two stages the simulated optimum is further off than a tenth in each
+    # parameter. With more, the last small steps decide which upstream stage is which.
+    near, damping = 0.1 * np.sqrt(free.sum() if problem.settings.stages == 2 else 1), 1e-3
     while True:
         start, jacobian = linearise(problem, kernel, values, fitted.state, fitted.log_shares)
         gradient = 2 * arrays.objective.residuals(fitted.log_shares)[problem.used] @ jacobian
@@ -131,3 +133,11 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
             damping = max(4 * damping, 1e-4)
         else:
             return start
+
+
+def fitting_levels(problem: Problem, values: np.ndarray | None = None) -> np.ndarray:
+    """The closed form's Poisson optimum, which keeps home shares near the data's."""
+    poisson = problem.with_settings(objective="poisson")
+    return closed_form_start(
+        dataclasses.replace(poisson, weights=np.ones(problem.weights.shape)), values
+    ).values

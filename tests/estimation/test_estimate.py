@@ -77,7 +77,7 @@ def test_a_search_takes_few_rounds_and_ends_on_a_solved_model(example_fit, x64, 
     problem = fitted_model(example_fit).problem.with_settings(max_evaluations=limit)
     rounds, one = [], moments.lagrangian
     monkeypatch.setattr(moments, "lagrangian", lambda *given: rounds.append(1) or one(*given))
-    point, evaluations, converged = search(problem, closed_form_start(problem))
+    point, evaluations, converged, _ = search(problem, closed_form_start(problem))
     assert converged == (limit == 100) and len(rounds) <= 2 * evaluations + 5
     state = point.fitted.state
     solved = moments.solve(point.values, problem.arrays, problem.kernel(), state, np.eye(len(state)))

@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 import estimation
 import experiments
 import multistage
+from estimation.fitting import fit_problem
 from estimation.results.fit import fitted_model
+from estimation.search.start import closed_form_start
 from multistage import InputError, MultistageWarning
 from tests.estimation.twins import cut, one_stage_fit, table_flows, without_exports
 
@@ -67,8 +69,27 @@ def test_the_plausible_basin_is_chosen_though_the_other_is_lower(absurd_fit):
     assert (fit.warnings, home_ratios(fit).min() > 0.4) == ([], True)
     assert absurd_fit.objective < fit.objective
     found = estimation.multistart(absurd_fit, 1)  # what is held stays held
-    assert (list(found.minima["plausible"]), found.best) == ([False], absurd_fit)
+    assert (found.minima["plausible"].any(), found.best) == (False, absurd_fit)
     assert "No minimum is plausible." in found.notes
+
+
+@pytest.mark.parametrize(
+    ("countries", "size", "lower"), [("RUS,TUR,MEX,CHN,USA", 0.1, True), ("IDN,TUR,KOR,CAN,AUS", 0.03, False)]
+)
+def test_a_plausible_minimum_that_the_closed_form_slides_past_is_found(countries, size, lower, tmp_path, x64):
+    table = cut(countries)
+    sizes = np.where(np.array(table.countries) == "TUR", size, 1)  # a small country, as WIOD has many
+    scale = np.minimum.outer(sizes, sizes)[:, None, :, None]
+    table = dataclasses.replace(table, intermediate=table.intermediate * scale, final=table.final * scale)
+    fit = estimation.load(estimation.estimate(table).save(tmp_path))
+    assert (fit.warnings, home_ratios(fit).min() > 0.1) == ([], True)
+    other = fit.diagnostics["implausible_objective"]
+    assert (fit.objective < other) == lower and f"another minimum, of {other:.2f}" in " ".join(fit.notes)
+    found = estimation.multistart(fit, 5)
+    assert found.best is fit and found.starts["outcome"][0] == "same"
+    problem, sources = fitted_model(fit).problem, fitted_model(fit).sources
+    slid = estimation.Fit(fit_problem(problem, sources, start=closed_form_start(problem).values, direct=True))
+    assert slid.warnings and slid.objective == pytest.approx(other, rel=1e-6)
 
 
 def test_multistart_lists_both_minima_and_prefers_the_plausible_one(tmp_path):
