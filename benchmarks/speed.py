@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [ROW ...] [--runs N] [--write]
 
-The default rows take about five minutes on two idle cores, and each run of `large` five more. It uses WIOD
+The default rows take about seven minutes on two idle cores, and each run of `large` five more. It uses WIOD
 2005 if MULTISTAGE_DATA is set. `errors` draws the figure of docs/simulators.md. Peak memory needs Linux.
 """
 

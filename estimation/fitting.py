@@ -23,6 +23,7 @@ from multistage.core.results import Progress, versions
 from multistage.core.runtime import find_device, float64
 
 _FLAT = 6.0  # this far below its guess, a log technology hardly moves the shares
+_RETRIED = 60  # countries; with more, a search from far away takes many minutes, and is left to multistart
 
 
 def device_name() -> str:
@@ -77,7 +78,7 @@ def _plausible(
     first = _minimum(problem, begin, progress)
     model = _model(problem, sources, first)
     slid = (home_share_ratios(model) < 0.5).any() and fit_warnings(model)
-    if problem.poisson or not first.converged or not slid:
+    if problem.poisson or not first.converged or not slid or len(problem.countries) > _RETRIED:
         return first
     # The closed form can slide to where nobody buys at home, although the simulated model has a minimum on
     # the way.
