@@ -95,11 +95,8 @@ def _minimum(problem: Problem, begin: LocalModel, progress: Progress | None) -> 
     """An upstream technology that has run towards zero lies where the objective is flat, so the search stops
     there even if it overshot a minimum. It gets a second approach, from above."""
     found = search(problem, begin, progress)
-    guess, upstream, values = (
-        problem.guess[0],
-        problem.specification.layout.technology[:-2],
-        found.point.values,
-    )
+    guess, values = problem.guess[0], found.point.values
+    upstream = problem.specification.layout.technology[:-2]
     sunk = np.isin(np.arange(len(guess)), upstream) & (values < guess - _FLAT)
     if not found.converged or not (sunk & problem.specification.free).any():
         return found

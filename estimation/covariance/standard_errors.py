@@ -63,10 +63,8 @@ def near_solution(
     all_draws: bool = False,
 ) -> Linearised:
     """Linearise the moments, and set aside the directions in which they hardly move."""
-    specification, simulator = (
-        problem.specification,
-        problem.simulator if all_draws else _for_jacobian(problem),
-    )
+    specification = problem.specification
+    simulator = problem.simulator if all_draws else _for_jacobian(problem)
     start, jacobian = linearise(
         problem, problem.kernel(simulator), values, state, log_shares, once=simulator != problem.simulator
     )

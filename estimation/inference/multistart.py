@@ -72,12 +72,8 @@ class Multistart(Result):
     def _verdict(self) -> str:
         counts = self.starts["outcome"].value_counts()
         if self.agree:
-            many = len(self.starts) > 1
-            return (
-                f"All {len(self.starts)} starts agree with the fit."
-                if many
-                else "The start agrees with the fit."
-            )
+            who = f"All {len(self.starts)} starts agree" if len(self.starts) > 1 else "The start agrees"
+            return f"{who} with the fit."
         words = {
             "same": "agree with the fit",
             "lower": "found a LOWER minimum",

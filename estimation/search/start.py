@@ -137,7 +137,5 @@ def closed_form_start(problem: Problem, values: np.ndarray | None = None, steps:
 
 def fitting_levels(problem: Problem, values: np.ndarray | None = None) -> np.ndarray:
     """The closed form's Poisson optimum, which keeps home shares near the data's."""
-    poisson = problem.with_settings(objective="poisson")
-    return closed_form_start(
-        dataclasses.replace(poisson, weights=np.ones(problem.weights.shape)), values
-    ).values
+    every_cell = dataclasses.replace(problem, weights=np.ones(problem.weights.shape))
+    return closed_form_start(every_cell.with_settings(objective="poisson"), values).values

@@ -74,10 +74,8 @@ def solve_path(
 ) -> SweepPoint:
     """Points [scale, ...]. Scales are visited outwards from one, each from its solved neighbours."""
     assert solved(base)
-    sides, models = (
-        (np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]),
-        _models(world, base),
-    )
+    sides = np.unique(scales[scales >= 1]), np.unique(scales[scales < 1])[::-1]
+    models = _models(world, base)
     visits = [_Trail(one, base.x, floor).visits(np.log(side)) for side in sides for one in models]
     points: dict[float, SweepPoint] = {}
     with side_by_side(visits) as trails:
