@@ -76,9 +76,10 @@ def _plausible(
 ) -> SearchResult:
     """The minimum from ``begin`` or, if that is implausible and another is not, the other."""
     first = _minimum(problem, begin, progress)
+    if problem.poisson or not first.converged or len(problem.countries) > _RETRIED:
+        return first
     model = _model(problem, sources, first)
-    slid = (home_share_ratios(model) < 0.5).any() and fit_warnings(model)
-    if problem.poisson or not first.converged or not slid or len(problem.countries) > _RETRIED:
+    if not ((home_share_ratios(model) < 0.5).any() and fit_warnings(model)):
         return first
     # The closed form can slide to where nobody buys at home, although the simulated model has a minimum on
     # the way.

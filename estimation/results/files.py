@@ -81,11 +81,14 @@ def from_files(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedM
         "parameter_names"
     ]:
         raise ValueError("its settings do not match its parameters")
+    search = {name: record[name] for name in _SEARCH}
+    if "implausible_objective" in record:  # only where such a minimum was passed over
+        search["implausible_objective"] = record["implausible_objective"]
     return FittedModel(
         problem,
         group("solution", Solution),
         group("uncertainty", Uncertainty) if "uncertainty_flat" in arrays else None,
-        {name: record[name] for name in (*_SEARCH, *{"implausible_objective"} & set(record))},
+        search,
         Sources(**{field.name: record[_key(field.name)] for field in dataclasses.fields(Sources)}),
     )
 

@@ -38,10 +38,10 @@ class quick_jit(Generic[T]):
         self._ahead: dict[Any, Future[Any]] = {}
 
     def __call__(self, *arguments: Any) -> T:
-        program = self._program(arguments)
-        if self._ahead and (job := self._ahead.get(_signature(arguments))) and not under_trace(arguments):
+        job = self._ahead.get(_signature(arguments)) if self._ahead else None
+        if job and not job.done() and not under_trace(arguments):
             job.exception()  # waits; whatever went wrong there goes wrong again here
-        return program(*arguments)
+        return self._program(arguments)(*arguments)
 
     def compile_ahead(self, *arguments: Any) -> None:
         """Begin to compile for arguments of these shapes, on another thread."""
