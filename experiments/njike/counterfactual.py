@@ -54,7 +54,7 @@ def gains_counterfactual(
     scenario = read_scenario(scenario)
     world = model.sum_industries(given_table(table, year), input_elasticity, final_elasticity)
     autarky = gains(world.table, input_elasticity=input_elasticity, final_elasticity=final_elasticity)
-    in_force = _schedule(tariffs)
+    in_force = _schedule(tariffs, world.table.year)
     plans = [scenario] if in_force is None else [scenario, in_force]
     rates, given = _initial_tariffs(in_force or tariffs, world)
     slips = [text for plan in plans for text in plan.warnings]
@@ -116,11 +116,11 @@ def _shocks(scenario: Scenario, world: model.OneSectorWorld) -> Shocks:
     return scenario.on_table(world.table, world.tariffs)
 
 
-def _schedule(tariffs: Any) -> Scenario | None:
+def _schedule(tariffs: Any, year: int | None) -> Scenario | None:
     """The initial tariffs as a scenario, unless they are an array or a matrix."""
     lines = isinstance(tariffs, pd.DataFrame) and "exporter" in map(str.lower, map(str, tariffs))
     return (
-        read_in_force(tariffs)
+        read_in_force(tariffs, year)
         if lines or isinstance(tariffs, Scenario | Mapping | str | os.PathLike)
         else None
     )

@@ -110,6 +110,7 @@ class Scenario:
     groups: Mapping[str, Sequence[str]]
     source: Mapping[str, Any]  # what was read, as JSON values from which it can be read again
     warnings: Sequence[str] = ()  # values that look like slips, each with its likely meaning
+    notes: Sequence[str] = ()  # on how it was read
 
     def on_stages(self, table: WorldTable, staged: np.ndarray, in_force: Taxes) -> IndustryShocks:
         """The shocks to a table's industries, of which the ``staged`` [industry] have two stages."""
@@ -133,7 +134,7 @@ class Scenario:
     def notes_on(self, table: WorldTable | Selector, staged: np.ndarray | None = None) -> list[str]:
         """What the scenario means on this table, such as a group's members. It checks every name, too."""
         labels = table if isinstance(table, Selector) else Selector.of(table, staged)
-        return self._apply(labels, Taxes(*np.zeros(2)))[1]
+        return [*self.notes, *self._apply(labels, Taxes(*np.zeros(2)))[1]]
 
     def _apply(self, labels: Selector, in_force: Taxes) -> tuple[IndustryShocks, list[str]]:
         """The shocks, with the flows and stages of ``labels`` as their second axes, and notes."""

@@ -1,5 +1,6 @@
 """The tariffs and export taxes that were in force when a table's flows were observed."""
 
+import dataclasses
 import os
 import re
 from collections.abc import Mapping
@@ -16,16 +17,24 @@ from multistage.tables.table import WorldTable
 
 
 def read_in_force(source: Any, year: int | None = None) -> Scenario:
-    """A tariff file, a DataFrame like one, one rate on all imports, or a scenario of taxes, as a scenario."""
+    """A tariff file, a DataFrame like one, one rate on all imports, or a scenario of taxes, as a scenario.
+
+    A file of several years gives the lines of the table's ``year``.
+    """
+    notes: list[str] = []
     if isinstance(source, int | float) or (isinstance(source, str) and re.fullmatch(r"\d*\.?\d+%?", source)):
         source = {"name": f"{source} on all imports", "tariffs": [{"rate": source}]}
     elif isinstance(source, pd.DataFrame) or (
         isinstance(source, str | os.PathLike) and not _is_scenario(source)
     ):
         name = "DataFrame" if isinstance(source, pd.DataFrame) else os.path.basename(source)
-        page = find_page(source, YEAR)  # a file of several years gives the table's
-        dated = year and page.header(YEAR) is not None and page.frame(YEAR)["year"].nunique() > 1
-        source = {"name": name, "tariffs": [{"file": source, **({"year": year} if dated else {})}]}
+        entry, page = {"file": source}, find_page(source, YEAR)
+        if year and page.header(YEAR) is not None:
+            lines, known = page.frame(YEAR), len(page.notes)
+            if len(page.of_year(lines, year)) < len(lines):
+                entry["year"] = year
+            notes = page.notes[known:]
+        source = {"name": name, "tariffs": [entry]}
     elif not isinstance(source, Scenario | Mapping | str | os.PathLike):
         raise InputError(
             "The tariffs in force are a file or DataFrame with the columns exporter, importer, industry and "
@@ -37,7 +46,7 @@ def read_in_force(source: Any, year: int | None = None) -> Scenario:
             f"{other[0].where}: the initial tariffs take [[tariffs]] entries only, and [[export_taxes]] "
             "where the model has them. Move other changes to the scenario."
         )
-    return schedule
+    return dataclasses.replace(schedule, notes=notes) if notes else schedule
 
 
 def taxes_in_force(

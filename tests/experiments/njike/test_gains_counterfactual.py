@@ -206,3 +206,17 @@ def test_no_equilibrium_is_status_3_and_writes_nothing(cli, tmp_path):
     assert (status, out) == (3, "")
     assert "--balanced" in err
     assert not (tmp_path / "runs").exists()
+
+
+def test_the_tariffs_in_force_are_those_of_the_tables_year():
+    table = random_table(0, NAMES)._with(year=2019)
+    lines = pd.DataFrame({"year": [2018, 2019], "exporter": "C0", "importer": "C1", "rate": [0.1, 0.4]})
+    rates = np.zeros((20, 20))
+    rates[0, 1] = 0.4
+    found, expected = (gains_counterfactual(table, cut(0.8), tariffs=given) for given in (lines, rates))
+    pd.testing.assert_frame_equal(found.countries, expected.countries)
+    assert not any("no year" in note for note in found.notes)
+    earlier = gains_counterfactual(table, cut(0.8), tariffs=lines[:1])
+    assert any("no year 2019. Its only year, 2018, is used" in note for note in earlier.notes)
+    with pytest.raises(InputError, match="no year 2019; it covers 2017 to 2018"):
+        gains_counterfactual(table, cut(0.8), tariffs=lines.assign(year=[2017, 2018]))
