@@ -141,13 +141,24 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         version = int(record["format_version"])
     except OSError as error:
         raise InputError(
-            f"Cannot read {path}: {error.strerror}. Give the folder of a saved {path.stem}."
+            f"Cannot read {path}: {error.strerror}. Give the folder of a saved {path.stem}.{_beside(path)}"
         ) from None
     except (ValueError, KeyError, TypeError, OverflowError):
         raise InputError(f"{path} is damaged, or is not multistage's. Restore it, or run again.") from None
     if version > newest:
         raise InputError(f"{path} has format version {version}, newer than {newest}. Upgrade multistage.")
     return record
+
+
+def _beside(path: Path) -> str:
+    """For a message: the results that the folder of a missing record does hold."""
+    kinds = sorted(file.stem for file in path.parent.glob("*.json") if "format_version" in read_record(file))
+    if not kinds:
+        return ""
+    return (
+        f" This one holds: {', '.join(kinds)}. In Python, each result is opened by its own class, as in "
+        "multistage.Counterfactual.load(folder) or multistage.Gains.load(folder)."
+    )
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 
 from multistage import InputError
 from multistage.core.results import Summary
-from multistage.core.storage import save_files
+from multistage.core.storage import read_json, save_files
 
 
 def test_labels_stay_text_and_numbers_stay_numbers(tmp_path):
@@ -38,3 +38,11 @@ def test_a_summary_gives_large_sums_separators_and_keeps_the_digits_of_small_one
     frame = pd.DataFrame({"value": [346491.131, 2.5, float("nan")], "objective": [6028.5149, 1.0, 2.0]})
     rows = [line.split() for line in Summary("Title", {}, {"Caption": frame}).text().splitlines()[-3:]]
     assert rows == [["346,491", "6028.515"], ["2.500", "1.000"], ["-", "2.000"]]
+
+
+def test_a_missing_record_names_the_results_that_are_there(tmp_path):
+    save_files(tmp_path, {"gains.json": {"format_version": 2}, "mine.json": {"a": 1}})
+    with pytest.raises(InputError, match=r"saved run\. This one holds: gains\. .*its own class"):
+        read_json(tmp_path / "run.json", 1)
+    with pytest.raises(InputError, match=r"saved run\.$"):
+        read_json(tmp_path / "nowhere" / "run.json", 1)
