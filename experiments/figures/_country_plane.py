@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from experiments.figures import style
@@ -25,9 +24,9 @@ def endowment_axes(
     ax = style.styled(ax, "Labour per unit of capital", ylabel, title)
     ratios = (countries.labor / countries.capital).to_numpy()
     ax.set_xscale("log")
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratios.max() < 300 * ratios.min() else (1,)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.update_datalim(np.column_stack([ratios, ratios]), updatey=False)
+    ax.autoscale_view(scaley=False)
+    style.plain_log_axis(ax.xaxis)
     return ax, ratios
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from experiments.de_gortari.autarky_result import AutarkyBounds
 from experiments.de_gortari.counterfactual_result import CounterfactualBounds
@@ -47,9 +46,7 @@ def autarky(result: AutarkyBounds, *, industries: bool = False, ax: Axes | None 
     top = max(high, 2 * low)
     ax.set_yscale("log")
     ax.set_ylim(low, top * (top / low) ** 0.22)
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top / low < 500 else (1,)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    style.plain_log_axis(ax.yaxis)
     capped, places = values.clip(low, top), np.arange(len(rows))
     capped[values["lower"] > top] = np.nan
     capped.loc[values["roundabout"] > top, "roundabout"] = np.nan

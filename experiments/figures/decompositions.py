@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from experiments.decompositions.result import Decomposition
 from experiments.figures import style
-from experiments.figures.ticks import name_ticks, short_names
+from experiments.figures.ticks import name_ticks, short_names, time_axis
 from multistage.accounting.decompositions.methods import METHODS, PARTS
 from multistage.core.errors import InputError, choose
 from multistage.tables.geography.countries import find_country
@@ -84,16 +84,10 @@ def trend(
         result.tables
     )
     ax = style.styled(ax, "", "Percent of gross exports", _MEASURES[measure])
-    years = all(len(name) == 4 and name.isdecimal() for name in names)
-    places = [int(name) if years else n for n, name in enumerate(names)]
+    places = time_axis(ax, names)
     for exporter in _chosen(result, result.tables[-1], exporters, most=5).index:
         ax.plot(places, 100 * lines[exporter].to_numpy(), marker="o", markersize=3, label=f" {exporter}")
     ax.plot(places, 100 * result.world[measure].to_numpy(), color="black", linewidth=2.2, label=" The world")
-    if years:
-        ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
-        ax.ticklabel_format(axis="x", useOffset=False)
-    else:
-        name_ticks(ax, names, most=25)
     style.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 

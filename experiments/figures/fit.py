@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from estimation.problem.targets import FLOWS
 from estimation.results.fit import Fit, fitted_model
-from experiments.figures.style import COLORS, GUIDE, label_points, legend, styled
+from experiments.figures.style import COLORS, GUIDE, label_points, legend, plain_log_axis, styled
 from experiments.johnson_moxnes.stage_advantage import StageAdvantage, final_share_of_exports
 from experiments.labels import in_words
 from multistage.core.errors import InputError, choose
@@ -52,7 +52,8 @@ def shares(fit: Fit, flow: str = "final", ax: Axes | None = None) -> Axes:
         ax.scatter(pairs["data"], pairs["model"], s=9, alpha=0.45, lw=0, label="Imports", rasterized=many)
         ax.scatter(own["data"], own["model"], s=12, marker="s", alpha=0.7, lw=0, label="Home")
         ax.set(xscale="log", yscale="log")
-        ax.minorticks_off()
+        plain_log_axis(ax.xaxis)
+        plain_log_axis(ax.yaxis)
     ax.axline((1e-2, 1e-2), (1e-1, 1e-1), **GUIDE, label="Perfect fit")
     legend(ax, loc="upper left")
     return ax

@@ -41,7 +41,7 @@ def gap(result: Gains | GainsCounterfactual, by: str = "upstreamness", *, ax: Ax
     """How much larger the loss is by equation 44 than by 61, against ``upstreamness`` or ``openness``."""
     rows = _autarky(result)
     column, scale, label = _AGAINST[choose("axis", by, _AGAINST)]
-    ax = style.styled(ax, label, "Log points", "Loss by equation 44 less loss by equation 61")
+    ax = style.styled(ax, label, "Log points", "The loss from autarky that one import share misses")
     ax.axhline(0, **style.GUIDE)
     gaps = (rows["autarky_gross"] - rows["autarky_value_added"]).sort_values(key=abs, ascending=False)
     return _points(ax, scale * rows.loc[gaps.index, column], 100 * gaps, named=45)

@@ -18,6 +18,7 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.9, "linestyle": "--", "zorder": 1}
 SIZE = (6.0, 4.2)  # inches
 LEGEND_HEIGHT = 16  # points
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def styled(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
@@ -48,11 +49,17 @@ def legend_above(ax: Axes) -> Axes:
 
 
 def plain_log_axis(axis: Axis) -> None:
-    """Ordinary numbers on a log axis that spans a decade or two."""
-    low, high = axis.get_data_interval()
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 6 * low else ticker.MaxNLocator(7))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    """Ordinary numbers on a log axis, or powers of ten if those would be long. Call it after drawing.
+
+    They are plain text, as mathtext would take a sixth of a report's time.
+    """
+    low, high = axis.get_view_interval()
+    axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
+    if high < 500 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 7 * low else ticker.MaxNLocator(7))
+    elif low < 1e-4 or high > 1e6:
+        axis.set_major_formatter(lambda x, _: "10" + str(round(np.log10(x))).translate(_SUPERSCRIPTS))
 
 
 def label_points(ax: Axes, x: ArrayLike, y: ArrayLike, labels: Sequence[str]) -> None:

@@ -80,6 +80,7 @@ def exports_by_cost(sweep: Sweep, scale: float = 1.0, ax: Axes | None = None) ->
         ax.update_datalim(np.column_stack([costs, part])[part > 0])
     ax.set(xscale="log", yscale="log")
     plain_log_axis(ax.xaxis)
+    plain_log_axis(ax.yaxis)
     legend(ax, loc="lower left")
     return ax
 

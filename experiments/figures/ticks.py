@@ -21,6 +21,16 @@ def name_ticks(ax: Axes, names: Sequence[str], most: int) -> None:
     name_at(ax.xaxis, range(0, len(names), step), shown, rotation=90 * crowded, fontsize=size)
 
 
+def time_axis(ax: Axes, names: Sequence[str]) -> list[int]:
+    """Label the horizontal axis with tables, and return their places: years keep their distances."""
+    if not all(len(name) == 4 and name.isdecimal() for name in names):
+        name_ticks(ax, names, most=25)
+        return list(range(len(names)))
+    ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+    ax.ticklabel_format(axis="x", useOffset=False)
+    return [int(name) for name in names]
+
+
 def name_at(axis: Axis, places: ArrayLike, names: Sequence[str], **options: Any) -> None:
     """Put ``names`` at ``places``, as typed and in fonts that can show them."""
     axis.set_ticks(places)

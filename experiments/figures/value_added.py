@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.figures import style
-from experiments.figures.ticks import name_ticks, short_names
+from experiments.figures.ticks import name_ticks, short_names, time_axis
 from experiments.los_timmer_de_vries.comparisons import MEASURES
 from experiments.los_timmer_de_vries.result import ValueAdded
 from multistage.core.errors import InputError, choose
@@ -61,13 +61,12 @@ def trend(result: ValueAdded, measure: str = "foreign", *, ax: Axes | None = Non
     names = short_names(result.tables)
     title = f"Year effects in the {rows['measure'].iloc[0]} share"
     ax = style.styled(ax, "", f"Percentage points against {names[0]}", title)
-    places, color = np.arange(len(rows)), style.COLORS[0]
+    places, color = time_axis(ax, names), style.COLORS[0]
     ax.axhline(0, **style.GUIDE)
     ax.fill_between(
         places, 100 * rows["lower"], 100 * rows["upper"], color=color, alpha=0.2, lw=0, label="95% interval"
     )
     ax.plot(places, 100 * rows["effect"], color=color, marker="o", markersize=3.5, label="Estimate")
-    name_ticks(ax, names, most=25)
     style.legend(ax)
     return ax
 
@@ -84,9 +83,9 @@ def distance(result: ValueAdded, *, products: Sequence[str] | None = None, ax: A
     ax = style.styled(
         ax, "", "Cross-entropy against shares of world GDP", "Distance to complete fragmentation"
     )
+    places = time_axis(ax, short_names(result.tables))
     for product in chosen:
-        ax.plot(lines[product].to_numpy(), marker="o", markersize=3, label=f" {product}")
-    name_ticks(ax, short_names(result.tables), most=25)
+        ax.plot(places, lines[product].to_numpy(), marker="o", markersize=3, label=f" {product}")
     if chosen:
         style.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

@@ -76,12 +76,12 @@ _FORMAT: dict[str, Any] = {"index": False, "float_format": _number, "na_rep": "-
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=not any(table.index.names))
-    return table.apply(_amounts) if len(table) else table
+    return table.apply(_amounts) if (table.select_dtypes(float).abs() >= 1e5).any(axis=None) else table
 
 
 def _amounts(column: pd.Series) -> pd.Series:
-    """A column of large sums of money needs separators, and no decimals."""
-    if column.dtype != float or not 1e5 <= column.abs().max() < 1e15:
+    """In a table with large sums of money, thousands need separators, and no decimals."""
+    if column.dtype != float or not 1e3 <= column.abs().max() < 1e15:
         return column
     return column.map(lambda x: "-" if pd.isna(x) else f"{x:,.0f}" if abs(x) >= 100 else _number(x))
 

@@ -137,7 +137,7 @@ def test_figures_show_the_result(series):
     assert_allclose(dots, 100 * series.pairs.query("measure == 'regional'")[["first", "last"]])
     line = figures.trend(series, ax=axes[1]).lines[-1]
     assert_allclose(line.get_ydata(), 100 * series.trends.query("measure == 'foreign'")["effect"])
-    assert [tick.get_text() for tick in axes[1].get_xticklabels()] == ["2000", "2001", "2002", "2003"]
+    assert list(line.get_xdata()) == [2000, 2001, 2002, 2003]
     tallest = max(bar.get_y() + bar.get_height() for bar in figures.shares(series, ax=axes[2]).patches)
     assert tallest == pytest.approx(100 * series.changes("country")["foreign_last"].max())
     line = figures.distance(series, products=["s1"], ax=axes[3]).lines[0]

@@ -35,9 +35,14 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 
 
 def test_a_summary_gives_large_sums_separators_and_keeps_the_digits_of_small_ones():
-    frame = pd.DataFrame({"value": [346491.131, 2.5, float("nan")], "objective": [6028.5149, 1.0, 2.0]})
-    rows = [line.split() for line in Summary("Title", {}, {"Caption": frame}).text().splitlines()[-3:]]
-    assert rows == [["346,491", "6028.515"], ["2.500", "1.000"], ["-", "2.000"]]
+    def cells(**columns):
+        return Summary("Title", {}, {"Caption": pd.DataFrame(columns)}).text().split()[3 + len(columns) :]
+
+    assert cells(before=[346491.131, 2.5], after=[22916.162, np.nan], change=[-193.4, 1.0]) == [
+        *("346,491", "22,916", "-193.400"),
+        *("2.500", "-", "1.000"),
+    ]
+    assert cells(objective=[6028.5149]) == ["6028.515"]
 
 
 def test_a_missing_record_names_the_results_that_are_there(tmp_path):
