@@ -82,13 +82,12 @@ def make_room(
     new subfolder ``superseded-N``.
     """
     earlier, aside = set(), set()
-    for file in folder.glob("*.json"):
-        if "format_version" in (record := read_record(file)):
-            parts = _parts(file, record)
-            if file.name in names:
-                earlier |= parts
-            elif parts & names or displaces(record):
-                aside |= parts
+    for file, record in _records(folder):
+        parts = _parts(file, record)
+        if file.name in names:
+            earlier |= parts
+        elif parts & names or displaces(record):
+            aside |= parts
     aside |= {name for name in names - earlier if (folder / name).is_file()}
     aside |= {name for name in earlier - names if (folder / name).is_dir()}  # users save more in those
     files = [
@@ -98,6 +97,13 @@ def make_room(
     place = next(name for n in itertools.count(1) if not (folder / (name := f"superseded-{n}")).exists())
     removed = {*moved, *(name for name in earlier if (folder / name).is_file())}
     return {f"{place}/{name}": file.read_bytes() for name, file in moved.items()}, removed
+
+
+def _records(folder: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """The JSON file and the record of each result that is saved in ``folder``."""
+    for file in folder.glob("*.json"):
+        if "format_version" in (record := read_record(file)):
+            yield file, record
 
 
 # The files and subfolders that records of format 1 may not list.
@@ -152,7 +158,7 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
 
 def _beside(path: Path) -> str:
     """For a message: the results that the folder of a missing record does hold."""
-    kinds = sorted(file.stem for file in path.parent.glob("*.json") if "format_version" in read_record(file))
+    kinds = sorted(file.stem for file, _ in _records(path.parent))
     if not kinds:
         return ""
     return (
